@@ -1,0 +1,89 @@
+"""Reading an exported bundle."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from hartool_hil.cases import Cases, load_cases
+from hartool_hil.stored import MANIFEST, changed_files, read_versioned, reading
+from hartool_targets.image import Image, read_image
+from hartool_targets.target import Target, load_target
+
+FORMAT_VERSION = 1
+CASES = "replay/cases.npz"
+MODEL = "replay/model"
+FIRMWARE_ELF = "firmware/replay.elf"
+FIRMWARE_HEX = "firmware/replay.hex"
+
+
+@dataclass(frozen=True)
+class Costs:
+    """The bundle's own, without the firmware around it. None where the target cannot tell."""
+
+    flash_bytes: int
+    state_bytes: int  # har_t, and any static data
+    stack_bytes: int | None = None
+    instructions: int | None = None
+    cycles: int | None = None
+    stream_instructions: int | None = None  # of all the pushes that lead to one prediction
+    stream_cycles: int | None = None
+    worst_push_cycles: int | None = None
+
+    @property
+    def ram_bytes(self) -> int:
+        return self.state_bytes + (self.stack_bytes or 0)
+
+
+@dataclass(frozen=True)
+class Bundle:
+    folder: Path
+    name: str
+    backend: str
+    target: Target
+    compiler: str | None
+    model_hash: str
+    classes: tuple[str, ...] | None  # None for a bare network
+    window: int
+    hop: int
+    runner: str  # what gave the host's answers
+    tolerance: int  # of a score; 0 unless the runner is known to be inexact
+    costs: Costs | None  # None if it could not be linked: a TFLite Micro bundle without the library
+    streaming: str | None  # how har_push works
+    tflm_bytes: int | None
+    files: dict[str, str]
+
+    @property
+    def firmware(self) -> Path | None:
+        return self.folder / FIRMWARE_ELF if FIRMWARE_ELF in self.files else None
+
+    def image(self) -> Image | None:
+        return read_image(self.firmware) if self.firmware and not self.target.is_host else None
+
+    def cases(self) -> Cases:
+        return load_cases(self.folder / CASES)
+
+    def edited_code(self) -> list[str]:
+        """Sources and images that are no longer as export wrote them."""
+        code = {name: digest for name, digest in self.files.items() if name.startswith(("include/", "src/", "firmware/"))}
+        return changed_files(self.folder, code)
+
+
+def load_bundle(folder: Path) -> Bundle:
+    manifest = read_versioned(folder / MANIFEST, "bundle", FORMAT_VERSION)
+    with reading(folder / MANIFEST):
+        return Bundle(
+            folder=folder,
+            name=manifest["name"],
+            backend=manifest["backend"],
+            target=load_target(manifest["target"]["name"]),
+            compiler=manifest["compiler"],
+            model_hash=manifest["model_hash"],
+            classes=None if manifest["classes"] is None else tuple(manifest["classes"]),
+            window=int(manifest["window"]),
+            hop=int(manifest["hop"]),
+            runner=manifest["reference"]["runner"],
+            tolerance=int(manifest["reference"]["tolerance"]),
+            costs=None if manifest["costs"] is None else Costs(**manifest["costs"]),
+            streaming=manifest["streaming"],
+            tflm_bytes=manifest["tflm_bytes"],
+            files=dict(manifest["files"]),
+        )

@@ -1,0 +1,7 @@
+#include "replay.h"
+
+int main(void)
+{
+    replay_serve();
+    return 0;
+}

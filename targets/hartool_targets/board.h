@@ -1,0 +1,55 @@
+/* What the replay firmware needs from a board. A port implements the first group. On a Cortex-M the shared start-up
+ * code supplies the second. */
+#ifndef BOARD_H
+#define BOARD_H
+
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#define BOARD_VIRTUAL 0x01u     /* an emulator: any cycle count is an estimate */
+#define BOARD_CYCLES 0x02u      /* board_ticks() counts CPU cycles */
+#define BOARD_NANOSECONDS 0x04u /* board_ticks() counts nanoseconds */
+#define BOARD_CACHE_ON 0x08u
+
+typedef struct {
+    uint32_t chip; /* the part number, read as hexadecimal digits; 0 if unknown */
+    uint32_t clock_hz;
+    uint8_t flags;
+} board_info_t;
+
+/* Starts clocks and the serial port (8N1, no flow control), and describes the board. */
+void board_init(board_info_t *info);
+/* Waits for the next byte. */
+uint8_t board_read(void);
+void board_write(const uint8_t *bytes, uint32_t count);
+/* Called before every measurement, because a debugger that detaches can stop the counter. */
+void board_timer_start(void);
+/* Free-running. A board with no timer returns 0 and sets neither timer flag. */
+uint32_t board_ticks(void);
+/* Instructions executed, where an emulator can tell; else 0. */
+uint32_t board_instructions(void);
+
+/* The lowest word of the stack, or NULL where its use cannot be measured. */
+uint32_t *board_stack_limit(void);
+/* The caller's stack pointer. */
+uint32_t *board_stack_pointer(void);
+void board_reset(void);
+
+typedef struct {
+    uint32_t pc, lr;
+    uint32_t status;  /* CFSR, where the core has one */
+    uint32_t address; /* BFAR, likewise */
+    uint32_t stack_overflowed;
+} board_fault_t;
+
+/* Supplied by the firmware. The board calls it on a fresh stack after a hard fault. */
+void board_on_fault(const board_fault_t *fault);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

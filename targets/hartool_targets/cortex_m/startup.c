@@ -1,0 +1,94 @@
+/* Vector table, reset and fault entry for any Cortex-M. No interrupt is ever enabled. */
+#include "board.h"
+#include "cortex_m.h"
+
+typedef void (*handler_t)(void);
+
+extern uint32_t board_stack_bottom[], board_stack_top[];
+extern uint32_t board_data_load[], board_data_start[], board_data_end[], board_bss_start[], board_bss_end[];
+extern const handler_t board_init_array_start[], board_init_array_end[];
+
+int main(void);
+void board_start(void);
+void board_fault_report(const uint32_t *frame);
+static void fault_entry(void);
+
+__attribute__((section(".vectors"), used)) static const struct {
+    uint32_t *stack;
+    handler_t handlers[15];
+} vectors = {
+    board_stack_top,
+    {board_start, fault_entry, fault_entry, fault_entry, fault_entry, fault_entry, 0, 0, 0, 0, fault_entry, fault_entry,
+     0, fault_entry, fault_entry},
+};
+
+void board_start(void)
+{
+    const uint32_t *from = board_data_load;
+    volatile uint32_t *to; /* volatile, so that the loops do not become library calls before memory is ready */
+    const handler_t *constructor;
+
+#ifdef __ARM_FP
+    SCB_CPACR |= CPACR_FPU_FULL_ACCESS;
+    __asm__ volatile("dsb\n\tisb" ::: "memory");
+#endif
+#if __ARM_ARCH >= 7
+    SCB_VTOR = (uint32_t)(uintptr_t)&vectors; /* a bootloader may have left its own */
+#endif
+    for (to = board_data_start; to < board_data_end; to++) {
+        *to = *from++;
+    }
+    for (to = board_bss_start; to < board_bss_end; to++) {
+        *to = 0;
+    }
+    for (constructor = board_init_array_start; constructor < board_init_array_end; constructor++) {
+        (*constructor)();
+    }
+    main();
+    board_reset();
+}
+
+/* The stack may be what failed, so the report runs on a fresh one. */
+__attribute__((naked)) static void fault_entry(void)
+{
+    __asm__ volatile("mov r0, sp\n\t"
+                     "ldr r1, =board_stack_top\n\t"
+                     "mov sp, r1\n\t"
+                     "bl board_fault_report\n\t"
+                     ".ltorg");
+}
+
+__attribute__((used)) void board_fault_report(const uint32_t *frame)
+{
+    static board_fault_t fault; /* off the stack, which still holds the frame */
+
+    fault.stack_overflowed = (uintptr_t)frame < (uintptr_t)board_stack_bottom;
+    if (!fault.stack_overflowed) {
+        fault.lr = frame[5];
+        fault.pc = frame[6];
+    }
+#if __ARM_ARCH >= 7
+    fault.address = SCB_BFAR;
+    fault.status = SCB_CFSR;
+#endif
+    board_on_fault(&fault);
+    board_reset();
+}
+
+uint32_t *board_stack_limit(void)
+{
+    return board_stack_bottom;
+}
+
+__attribute__((naked)) uint32_t *board_stack_pointer(void)
+{
+    __asm__ volatile("mov r0, sp\n\tbx lr");
+}
+
+void board_reset(void)
+{
+    __asm__ volatile("dsb" ::: "memory");
+    SCB_AIRCR = AIRCR_RESET_REQUEST;
+    for (;;) {
+    }
+}

@@ -1,0 +1,31 @@
+/* Unicorn calls count_block() for every basic block it runs, which is far too often for Python. Python prices a block
+ * the first time it is seen, and this keeps the totals. The layouts are mirrored in core.py. */
+#include <stdint.h>
+
+#define REFILL_CYCLES 2u /* so that a taken branch costs 3 */
+
+typedef struct {
+    uint16_t bytes, instructions;
+    uint32_t cycles;
+} block_t;
+
+typedef struct {
+    uint64_t instructions, cycles;
+    uint64_t next;  /* where execution goes on if no branch is taken */
+    uint64_t start; /* of the code; `blocks` has an entry for each halfword from here */
+    block_t *blocks;
+    void (*price)(uint32_t address, uint32_t bytes);
+} counter_t;
+
+void count_block(void *engine, uint64_t address, uint32_t bytes, counter_t *counter)
+{
+    const block_t *block = &counter->blocks[(address - counter->start) / 2u];
+
+    (void)engine;
+    if (block->bytes != bytes) {
+        counter->price((uint32_t)address, bytes);
+    }
+    counter->instructions += block->instructions;
+    counter->cycles += block->cycles + (address == counter->next ? 0u : REFILL_CYCLES);
+    counter->next = address + bytes;
+}

@@ -1,0 +1,41 @@
+/* Board hooks for the nRF52832, nRF52833 and nRF52840. The CPU never sleeps, which avoids the errata about waking. */
+#include "board.h"
+#include "nrf.h"
+
+/* The virtual board gives "VIRT" as its build code, and has an instruction counter at an address Arm leaves reserved. */
+#define VIRTUAL_VARIANT 0x56495254u
+#define VIRTUAL_INSTRUCTIONS REGISTER(0xE0001F00u)
+
+static int is_virtual;
+
+void board_init(board_info_t *info)
+{
+    /* Recent silicon locks its debug port at each reset unless both UICR and the firmware say otherwise. Older
+     * silicon has no such register, and never holds this value while it is open. */
+    if ((UICR_APPROTECT & 0xFFu) == UICR_APPROTECT_PALL_HWDISABLED) {
+        APPROTECT_DISABLE = APPROTECT_DISABLE_DISABLE_SWDISABLE;
+    }
+    NVMC_ICACHECNF = NVMC_ICACHECNF_CACHEEN_ENABLED;
+    nrf_start_uart();
+
+    is_virtual = FICR_INFO_VARIANT == VIRTUAL_VARIANT;
+    info->chip = FICR_INFO_PART;
+    info->clock_hz = BOARD_CLOCK_HZ;
+    info->flags = (uint8_t)(BOARD_CYCLES | (is_virtual ? BOARD_VIRTUAL : 0u) |
+                            (NVMC_ICACHECNF & NVMC_ICACHECNF_CACHEEN_ENABLED ? BOARD_CACHE_ON : 0u));
+}
+
+void board_timer_start(void)
+{
+    cortex_m_start_cycle_counter();
+}
+
+uint32_t board_ticks(void)
+{
+    return DWT_CYCCNT;
+}
+
+uint32_t board_instructions(void)
+{
+    return is_virtual ? VIRTUAL_INSTRUCTIONS : 0u;
+}

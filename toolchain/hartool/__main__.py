@@ -1,0 +1,3 @@
+from hartool.cli import main
+
+main(prog_name="hartool")

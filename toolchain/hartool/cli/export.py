@@ -1,0 +1,82 @@
+"""`hartool export`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from hartool.cli import artifacts, options, ui
+
+if TYPE_CHECKING:
+    from hartool_hil.bundle import Bundle
+
+
+def show_costs(bundle: "Bundle") -> None:
+    costs, target = bundle.costs, bundle.target
+    if costs is None:
+        ui.say(
+            f"Checked: the model runs on {bundle.runner} on this machine. TFLite Micro is given {bundle.tflm_bytes:,} bytes "
+            "of RAM: the arena measured here, and room for CMSIS-NN's scratch."
+        )
+        ui.warn(
+            "Not checked: the C++ was not compiled or linked, so there is no firmware, and no figure for flash, stack or "
+            "latency. Pass --tflm-lib and --tflm-include to check those."
+        )
+        return
+
+    def share(used: int, room: int | None) -> str:
+        return f"{used / room:.1%} of {room // 1024} KiB" if room else ""
+
+    def time(cycles: int | None) -> str:
+        return f"about {cycles:,} cycles, {cycles / target.clock_hz * 1e3:.2f} ms" if cycles and target.clock_hz else ""
+
+    memory = target.memory
+    rows = [
+        ("flash", ui.amount(costs.flash_bytes, "B"), share(costs.flash_bytes, memory and memory.flash_bytes)),
+        ("RAM, with stack" if costs.stack_bytes else "RAM, without stack", ui.amount(costs.ram_bytes, "B"), share(costs.ram_bytes, memory and memory.ram_bytes)),
+    ]
+    if costs.instructions:
+        rows.append(("a whole window", ui.amount(costs.instructions, "instructions"), time(costs.cycles)))
+    if costs.stream_instructions:
+        rows.append(("a hop of a stream", ui.amount(costs.stream_instructions, "instructions"), time(costs.stream_cycles)))
+    if costs.worst_push_cycles:
+        rows.append(("its worst push", "", time(costs.worst_push_cycles)))
+    ui.table(["", "", ""], rows, text_columns=3)
+    ui.say(f"Built by {bundle.compiler} -O2." + (" Cycles are the emulator's estimates." if costs.cycles else ""))
+    if bundle.streaming:
+        ui.say(f"{bundle.name}_push works by {bundle.streaming}.")
+
+
+@click.command()
+@click.argument("model", type=options.PATH, required=False)
+@click.option("--target", default="nrf52", help="The board; `hartool targets` lists them.")
+@click.option("--backend", type=click.Choice(["c", "tflm", "m2cgen"]), default="c", help="Our own C, TFLite Micro, or m2cgen.")
+@click.option("--name", default="har", help="The prefix of every C name.")
+@click.option("--compiler", type=click.Choice(["auto", "gcc", "zig"]), default="auto", help="auto is gcc if it is on the PATH, else the bundled zig.")
+@click.option("--tflm-lib", type=options.PATH, help="Your built TFLite Micro library (.a), to link the firmware with.")
+@click.option("--tflm-include", type=options.PATH, multiple=True, help="A folder of its headers; may be repeated.")
+@click.option("-o", "--output", type=options.PATH, help="The bundle's folder. By default under artifacts/bundles/.")
+def export(
+    model: Path | None, target: str, backend: str, name: str, compiler: str, tflm_lib: Path | None, tflm_include: tuple[Path, ...], output: Path | None
+) -> None:
+    """Write a model as C, and link the replay firmware.
+
+    MODEL is a trained model's folder, or an int8 .tflite file. By default it is the latest model.
+    """
+    from hartool.export import bundle as exporter
+    from hartool.export.build import TflmBuild
+
+    if bool(tflm_lib) != bool(tflm_include):
+        raise click.UsageError("--tflm-lib and --tflm-include go together.")
+    model = model or artifacts.latest("model", "train")
+    stem = model.stem if model.is_file() else model.resolve().name
+    folder = output or artifacts.default_folder("bundle", *stem.split("-"), Path(target).name, backend)
+    tflm = TflmBuild(tflm_lib, tflm_include) if tflm_lib else None
+    with ui.progress("Exporting"):
+        bundle = exporter.export(model, folder, exporter.ExportOptions(target, backend, name, compiler, tflm))
+    ui.say(f"Exported for {bundle.target.name} to {folder}.")
+    show_costs(bundle)
+    if bundle.firmware:
+        ui.next_step("hil", folder)
+    else:
+        ui.next_step("export", model, "--backend", "tflm", "--tflm-lib", "LIBRARY", "--tflm-include", "FOLDER")

@@ -1,0 +1,130 @@
+"""Options that several commands share, and what they turn into."""
+
+import contextlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from hartool.cli import ui
+from hartool.models.catalogue import MODELS, OPTIONS, nn_installed
+from hartool.study.settings import Settings
+from hartool_targets.errors import InputError
+
+if TYPE_CHECKING:
+    from hartool.data.recording import Dataset
+    from hartool.models.model import Model
+
+PATH = click.Path(path_type=Path)
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+
+class Names(click.ParamType):  # type: ignore[type-arg]
+    name = "a,b"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> tuple[str, ...]:
+        parts = value if isinstance(value, list | tuple) else str(value).split(",")
+        return tuple(text for part in parts if (text := str(part).strip()))
+
+
+class Pairs(click.ParamType):  # type: ignore[type-arg]
+    name = "a=x,b=y"
+
+    def __init__(self, kind: Callable[[str], Any]) -> None:
+        self._kind = kind
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> dict[str, Any]:
+        try:
+            pairs = value.items() if isinstance(value, dict) else (part.split("=", 1) for part in Names().convert(value, param, ctx))
+            return {name.strip(): self._kind(str(setting).strip()) for name, setting in pairs}
+        except ValueError:
+            self.fail(f'"{value}" is not of the form name=value,name=value.')
+
+
+def _stack(*decorators: Decorator) -> Decorator:
+    def apply(command: Callable[..., Any]) -> Callable[..., Any]:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+def _model_option(name: str) -> Decorator:
+    option = OPTIONS[name]
+    kind = click.Choice(option.choices) if option.choices else Names() if option.kind is tuple else option.kind
+    return click.option(f"--{name}", type=kind, help=option.help)
+
+
+reading = _stack(
+    click.option("--sensor", type=Names(), help="A sensor, a part such as right_ankle.acc, or several with commas."),
+    click.option("--rate", type=click.FloatRange(0, 1e6, min_open=True), help="The sample rate in Hz."),
+)
+learning = _stack(
+    click.option("--model", help=f"One of {', '.join(MODELS)}. By default cnn, or rf without the nn extra."),
+    click.option("--window", help="As 2s, 500ms or a number of samples. By default 2s."),
+    click.option("--overlap", type=float, help="The share of a window that the next one repeats. By default 0.75."),
+    click.option("--classes", type=Names(), help="The classes to tell apart. By default all."),
+    click.option("--range", "ranges", type=Pairs(float), help="The sensor's full scale, as acc=8,gyro=2000, so that its counts go straight in."),
+    click.option("--balance", type=float, help="From 0 (every window counts the same) to 1 (every class does). By default 0.5."),
+    click.option("--seed", type=int, help="The same seed gives the same model. By default 0."),
+    *map(_model_option, OPTIONS),
+)
+json_output = click.option("--json", "json_path", type=PATH, help="Write the results here as JSON.")
+
+
+def take_settings(given: dict[str, Any]) -> Settings:
+    """Removes the `learning` options from `given`."""
+    fields = {name: given.pop(name) for name in ("model", "window", "overlap", "classes", "ranges", "balance", "seed")}
+    options = {name: value for name in OPTIONS if (value := given.pop(name)) is not None}
+    if fields["model"] is None and not nn_installed():
+        ui.say("The nn extra is not installed, so the model is a forest.")
+        fields["model"] = "rf"
+    model = fields["model"] or Settings.model
+    context = click.get_current_context()
+    for name in list(options):  # a configuration file may hold options of several models
+        if model in MODELS and name not in MODELS[model].options and context.get_parameter_source(name) == click.core.ParameterSource.DEFAULT_MAP:
+            del options[name]
+    settings = Settings(**{name: value for name, value in fields.items() if value is not None}, options=options)
+    settings.model_options()
+    return settings
+
+
+def read_data(data: str, given: dict[str, Any]) -> "Dataset":
+    """Loads DATA by the `reading` options in `given`, and says what was done to it."""
+    from hartool.data.load import load
+
+    with ui.progress("Reading"):
+        dataset = load(data, given["sensor"] or (), given["rate"])
+    for note in dataset.notes:
+        ui.say(note)
+    for warning in dataset.warnings:
+        ui.warn(warning)
+    return dataset
+
+
+def write_json(path: Path | None, content: Any) -> None:
+    from hartool_hil.stored import json_text, write_text
+
+    if path:
+        write_text(path, json_text(content))
+
+
+def check_writable(*paths: Path | None) -> None:
+    """Before a long job, so that its results are not lost at the end."""
+    for path in filter(None, paths):
+        parent = next(folder for folder in path.absolute().parents if folder.exists())
+        if path.is_dir() or not parent.is_dir():
+            raise InputError(f"{path} cannot be written: {'it is a folder' if path.is_dir() else f'{parent} is a file'}.")
+
+
+def read_for_model(data: str, given: dict[str, Any], model: "Model") -> "Dataset":
+    """At the model's rate, and with the sensors it was trained on where the data has them."""
+    from hartool.data.sensors import UnknownSensor
+
+    given = given | {"rate": given["rate"] or model.signal.rate_hz}
+    if not given["sensor"] and model.card["sensors"]:
+        with contextlib.suppress(UnknownSensor):
+            return read_data(data, given | {"sensor": model.card["sensors"]})
+    return read_data(data, given)

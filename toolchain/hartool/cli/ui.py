@@ -1,0 +1,70 @@
+"""What the commands print. Names from the user's data are never taken for markup."""
+
+import contextlib
+import shlex
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.table import Table
+from rich.text import Text
+
+_LOG_WIDTH = 400  # where there is no terminal, nothing is wrapped or cut
+
+
+def _console(stderr: bool = False) -> Console:
+    console = Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
+    if not console.is_terminal:
+        console.width = _LOG_WIDTH
+    return console
+
+
+def _plain(text: object) -> str:
+    return "".join(letter if letter.isprintable() or letter == "\n" else " " for letter in str(text))
+
+
+def say(message: str, style: str = "") -> None:
+    _console().print(Text(_plain(message), style))
+
+
+def warn(message: str) -> None:
+    _console(stderr=True).print(Text.assemble(("Warning: ", "yellow"), _plain(message)))
+
+
+def error(message: str) -> None:
+    _console(stderr=True).print(Text.assemble(("Error: ", "bold red"), _plain(message)))
+
+
+def next_step(*words: str | Path) -> None:
+    say(f"Next: hartool {shlex.join(map(str, words))}", "bold")
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> None:
+    """The first `text_columns` are set to the left, and the rest to the right."""
+    grid = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, show_header=any(headings))
+    for index, heading in enumerate(headings):
+        grid.add_column(Text(_plain(heading)), justify="left" if index < text_columns else "right", overflow="fold")
+    for row in rows:
+        grid.add_row(*(Text(_plain(cell)) for cell in row))
+    console = _console()
+    with console.capture() as captured:
+        console.print(grid, soft_wrap=False)
+    console.file.write("\n" + "".join(f"{line.rstrip()}\n" for line in captured.get().splitlines()) + "\n")
+
+
+@contextlib.contextmanager
+def progress(title: str) -> Iterator[Callable[[int, int], None]]:
+    """A bar on a terminal, and nothing in a log."""
+    console = _console(stderr=True)
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False) as bar:
+        task = bar.add_task(title, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def amount(value: float | None, unit: str = "") -> str:
+    if value is None:
+        return "not measured"
+    return (f"{value:,}" if isinstance(value, int) else f"{value:.3f}") + (f" {unit}" if unit else "")

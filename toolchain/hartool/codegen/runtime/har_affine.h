@@ -1,0 +1,19 @@
+/* A matrix times a vector of int16, plus a bias: scaling, projection and linear models are all this. */
+#ifndef HAR_AFFINE_H
+#define HAR_AFFINE_H
+
+#include "har_product.h"
+
+typedef struct {
+    int32_t outputs, inputs;
+    int32_t diagonal; /* if so, each output has one weight and its own input */
+    int32_t limit;    /* of an output's size */
+    const int16_t *weights;
+    const int64_t *biases;
+    const uint8_t *shifts;
+} har_affine_t;
+
+/* (bias + weights . x) >> shift, limited. */
+int32_t har_affine_output(const har_affine_t *affine, const int16_t *x, int32_t output);
+
+#endif

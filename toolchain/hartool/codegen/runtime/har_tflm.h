@@ -1,0 +1,21 @@
+/* The C face of the C++ that runs the model on TFLite Micro. */
+#ifndef HAR_TFLM_H
+#define HAR_TFLM_H
+
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* Builds the interpreter and its arena in `memory`, which must not move afterwards. Returns the bytes in use, or 0 if
+ * they do not fit; every output is then -128, and the self-test fails. */
+int32_t har_tflm_init(void *memory, int32_t bytes);
+
+void har_tflm_invoke(void *memory, const int8_t *input, int8_t *output);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

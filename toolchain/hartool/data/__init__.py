@@ -1,0 +1,1 @@
+"""Reading recordings, choosing sensors, and cutting windows."""

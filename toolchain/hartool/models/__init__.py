@@ -1,0 +1,1 @@
+"""Models: how each kind is trained, what it stores, and its answers on the host."""

@@ -1,0 +1,69 @@
+"""Models that work on hand-made features: the device's C computes them, and a head scores them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from hartool.codegen import m2cgen_backend
+from hartool.codegen.code import Code, WindowCode
+from hartool.data.signal import Signal
+from hartool.data.windows import Windows
+from hartool.dsp.extractor import write_extractor
+from hartool.dsp.features import Feature, list_features
+from hartool.dsp.host import window_features
+from hartool.dsp.narrowing import fit_narrowing, narrow, narrow_expression
+from hartool.models.base import Backend, Fitted, FittedHead, Head, Task
+from hartool.quantize.interpreter import Runner
+
+
+@dataclass(frozen=True)
+class FeatureModel:
+    used: tuple[Feature, ...]
+    narrowing: np.ndarray
+    head: Head
+    importances: np.ndarray | None = None
+
+    @property
+    def backends(self) -> tuple[str, ...]:
+        return ("c", "m2cgen") if isinstance(self.head, m2cgen_backend.Translatable) else ("c",)
+
+    def runner(self, backend: str) -> Runner:
+        return Runner("scikit-learn", 0)
+
+    def features(self, windows: Windows) -> np.ndarray:
+        return narrow(window_features(windows, self.used), self.narrowing)
+
+    def scores(self, features: np.ndarray, backend: str = "c") -> np.ndarray:
+        if backend == "m2cgen" and isinstance(self.head, m2cgen_backend.Translatable):
+            return self.head.double_scores(features)
+        return self.head.scores(features)
+
+    def write(self, signal: Signal, backend: Backend) -> WindowCode:
+        def store(index: int, value: str) -> str:
+            return f"har->features[{index}] = {narrow_expression(value, int(self.narrowing[index]))};"
+
+        code = Code()
+        extractor = write_extractor(code, signal, self.used, store)
+        code.members.append(f"int16_t features[{len(self.used)}];")
+        if backend.name == "m2cgen" and isinstance(self.head, m2cgen_backend.Translatable):
+            score = m2cgen_backend.write(code, self.head, self.shrink_advice())
+        else:
+            score = self.head.write(code, "har_model", "har->features", "scores")
+        stream = extractor.stream(score) if extractor.stream else None
+        return WindowCode(code, extractor.extract, score, stream, "offsetof(har_t, features)", 2 * len(self.used))
+
+    def shrink_advice(self) -> str:
+        return f"{self.head.shrink_advice()}, fewer --features or a shorter --window"
+
+
+def fit_on_features(task: Task, fit_head: Callable[[np.ndarray, Task], FittedHead], order_only: bool = False) -> Fitted:
+    """`order_only` says that the head looks only at the order of a feature's values, as a tree does."""
+    features = list_features(task.options["features"], task.windows.signal)
+    wide = window_features(task.windows, features)
+    narrowing = fit_narrowing(wide, order_only)
+    fitted = fit_head(narrow(wide, narrowing), task)
+    head, kept = fitted.head.pruned(len(features))
+    importances = None if fitted.importances is None else fitted.importances[kept]
+    model = FeatureModel(tuple(features[index] for index in kept), narrowing[kept], head, importances)
+    return Fitted(model, lambda windows: fitted.float_labels(narrow(window_features(windows, features), narrowing)))

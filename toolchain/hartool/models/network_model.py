@@ -1,0 +1,56 @@
+"""A trained network as it is deployed: a scaling from counts to int8, and a .tflite that ends in a softmax."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from hartool.codegen import network_window
+from hartool.codegen.code import WindowCode
+from hartool.data.signal import Signal
+from hartool.data.windows import Windows
+from hartool.models.base import Backend
+from hartool.quantize.flatbuffer import read_tflite
+from hartool.quantize.interpreter import Interpreter, Runner, network_runner
+
+
+@dataclass(frozen=True)
+class NetworkModel:
+    tflite: bytes
+    scaling: np.ndarray  # [channels][gain, offset, shift]: input = (counts * gain + offset) >> shift, saturated
+
+    backends = ("c", "tflm")
+
+    def runner(self, backend: str) -> Runner:
+        runner = network_runner()
+        return Runner(runner.name, runner.tolerance * network_window.SCORE_PER_STEP)
+
+    def features(self, windows: Windows) -> np.ndarray:
+        gains, offsets, shifts = self.scaling.T
+        parts = [np.clip(batch.array() * gains + offsets >> shifts, -128, 127).astype(np.int8) for batch in windows.batches()]
+        return np.concatenate(parts).reshape(len(windows), -1)
+
+    @functools.cached_property
+    def _interpreter(self) -> Interpreter:
+        return Interpreter(self.tflite)
+
+    def __getstate__(self) -> dict[str, object]:
+        return {"tflite": self.tflite, "scaling": self.scaling}  # an interpreter cannot cross to another process
+
+    def scores(self, features: np.ndarray, backend: str = "c") -> np.ndarray:
+        return (self._interpreter.run(features).astype(np.int64) + 128) * network_window.SCORE_PER_STEP
+
+    def write(self, signal: Signal, backend: Backend) -> WindowCode:
+        return network_window.write(self.tflite, self.scaling, signal, backend.name, backend.tflm_bytes)
+
+    def shrink_advice(self) -> str:
+        return "a smaller --width, a shorter --window or a lower --rate"
+
+
+def input_scaling(tflite: bytes, centres: np.ndarray, scales: np.ndarray) -> np.ndarray:
+    """The integers that take counts to the model's input, which stands for (counts - centres) / scales."""
+    tensor = read_tflite(tflite).inputs[0]
+    steps = 1 / (scales.astype(np.float64) * tensor.scale)
+    shifts = np.minimum(np.floor(np.log2(16383 / steps)), 21)  # so that no product or sum leaves 32 bits
+    gains = np.rint(steps * 2**shifts)
+    return np.stack([gains, np.rint((tensor.zero_point + 0.5) * 2**shifts - centres * gains), shifts], axis=1).astype(np.int32)

@@ -1,0 +1,1 @@
+"""Training and scoring models, with people never on both sides of a split."""

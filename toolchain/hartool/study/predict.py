@@ -1,0 +1,48 @@
+"""Labelling new recordings with a trained model."""
+
+from dataclasses import dataclass
+
+from hartool.data.recording import Dataset
+from hartool.data.windows import Corpus, cut
+from hartool.models.base import SCORE_ONE
+from hartool.models.model import Model, answers
+from hartool_targets.errors import InputError
+
+
+@dataclass(frozen=True)
+class Prediction:
+    path: str
+    start_s: float
+    end_s: float
+    label: str
+    confidence: float
+    truth: str | None
+
+
+def cut_for(model: Model, dataset: Dataset) -> Corpus:
+    signal = model.signal
+    for recording in dataset.recordings:
+        if recording.rate_hz and abs(recording.rate_hz / signal.rate_hz - 1) > 0.01:
+            raise InputError(f"{recording.path} is at {recording.rate_hz:g} Hz, and the model needs {signal.rate_hz:g} Hz.")
+    corpus = cut(dataset.recordings, signal, model.classes)
+    if not len(corpus.starts):
+        raise InputError(f"No recording is as long as the model's window, {signal.window} samples.")
+    return corpus
+
+
+def predict(model: Model, dataset: Dataset) -> list[Prediction]:
+    """What har_push would give, once a hop."""
+    corpus, signal = cut_for(model, dataset), model.signal
+    windows = corpus.all()
+    rows = zip(windows.recordings.tolist(), windows.starts - corpus.edges[windows.recordings], answers(model.scores(windows)), windows.labels, strict=True)
+    return [
+        Prediction(
+            corpus.paths[recording],
+            round(start / signal.rate_hz, 3),
+            round((start + signal.window) / signal.rate_hz, 3),
+            model.classes[answer[0]],
+            round(int(answer[1]) / SCORE_ONE, 4),
+            model.classes[truth] if truth >= 0 else None,
+        )
+        for recording, start, answer, truth in rows
+    ]
