@@ -13,7 +13,13 @@ AGENT_STACK_BYTES = 1024
 
 
 def build_firmware(
-    compiler: Compiler, target: Target, name: str, include: Path, objects: Sequence[Path], stack_bytes: int, output: Path
+    compiler: Compiler,
+    target: Target,
+    name: str,
+    include: Path,
+    objects: Sequence[Path],
+    stack_bytes: int,
+    output: Path,
 ) -> None:
     """`stack_bytes` is what the bundle needs. Scratch files go beside `output`."""
     glue = output.with_name("replay_bundle.c")

@@ -63,7 +63,9 @@ class Bundle:
 
     def edited_code(self) -> list[str]:
         """Sources and images that are no longer as export wrote them."""
-        code = {name: digest for name, digest in self.files.items() if name.startswith(("include/", "src/", "firmware/"))}
+        code = {
+            name: digest for name, digest in self.files.items() if name.startswith(("include/", "src/", "firmware/"))
+        }
         return changed_files(self.folder, code)
 
 

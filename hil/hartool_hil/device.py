@@ -83,7 +83,9 @@ class Device:
                 f"The board runs the wrong model: {model_hash}, where the bundle is {self._model_hash}. "
                 "Flash this bundle's firmware."
             )
-        virtual, cycles, nanoseconds, cache = (bool(flags & bit) for bit in (_VIRTUAL, _CYCLES, _NANOSECONDS, _CACHE_ON))
+        virtual, cycles, nanoseconds, cache = (
+            bool(flags & bit) for bit in (_VIRTUAL, _CYCLES, _NANOSECONDS, _CACHE_ON)
+        )
         return Hello(virtual, cycles, nanoseconds, cache, f"{chip:x}" if chip else None, clock_hz, model_hash)
 
     def surviving_resets(self, work: Callable[[], _T]) -> _T:
@@ -104,12 +106,17 @@ class Device:
         except NoAnswer as silence:
             if silence.heard:
                 raise BoardError(
-                    f"The link is too noisy: no sound reply in {self._timeout_s:g} s. Check the cable, or lower the baud rate."
+                    f"The link is too noisy: no sound reply in {self._timeout_s:g} s. Check the cable, "
+                    f"or lower the baud rate."
                 ) from None
             raise BoardError(
-                f"The board hangs in the model: no result in {self._timeout_s:g} s. If it is only slow, raise --timeout."
+                f"The board hangs in the model: no result in {self._timeout_s:g} s. If it is only slow, "
+                f"raise --timeout."
                 if computes
-                else f"The board fell silent in mid-run: no reply in {self._timeout_s:g} s. Check the cable and its power."
+                else (
+                    f"The board fell silent in mid-run: no reply in {self._timeout_s:g} s. "
+                    f"Check the cable and its power."
+                )
             ) from None
         if status == Status.FAULT:
             raise BoardError(self._describe_fault(*struct.unpack_from("<5I", reply)))
@@ -150,7 +157,9 @@ class Device:
         return Run(*struct.unpack_from("<5I", self._ask(Command.RUN, self._write(window))))
 
     def push(self, samples: bytes, count: int) -> Pushes:
-        return Pushes(*struct.unpack_from("<6I", self._ask(Command.PUSH, self._write(samples) + struct.pack("<I", count))))
+        return Pushes(
+            *struct.unpack_from("<6I", self._ask(Command.PUSH, self._write(samples) + struct.pack("<I", count)))
+        )
 
     def restart(self) -> None:
         self._ask(Command.RESTART)

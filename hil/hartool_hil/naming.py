@@ -10,7 +10,9 @@ _TAKEN = {"board", "replay", "frame", "main", "int", "size", "math", "string", "
 
 def check_name(name: str) -> None:
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*", name) or len(name) > 40:
-        raise InputError(f'"{name}" cannot be a C prefix. Use up to 40 letters, digits and single underscores, a letter first.')
+        raise InputError(
+            f'"{name}" cannot be a C prefix. Use up to 40 letters, digits and single underscores, a letter first.'
+        )
     if name.lower() in _TAKEN or re.fullmatch(r"u?int(\d+|max|ptr)", name):
         raise InputError(f'The name "{name}" collides with the C library or the replay firmware. Choose another.')
 

@@ -55,7 +55,9 @@ def _replay_window(device: Device, bundle: Bundle, cases: Cases, index: int) -> 
     start = cases.starts[index]
     run = device.run(cases.samples[start : start + bundle.window].tobytes())
     if device.hello.counts_cycles and run.ticks == 0:
-        raise BoardError("The board counted zero cycles: its cycle counter is stopped. Detach the debugger and reset it.")
+        raise BoardError(
+            "The board counted zero cycles: its cycle counter is stopped. Detach the debugger and reset it."
+        )
     host, features = cases.answers[index], cases.features[index]
     answer = read_answer(device, bundle, len(host))
     mismatch = compare_answers(bundle, host, answer)
@@ -65,6 +67,8 @@ def _replay_window(device: Device, bundle: Bundle, cases: Cases, index: int) -> 
     return Outcome(index, int(cases.truth[index]), label_of(bundle, host), label_of(bundle, answer), run, mismatch)
 
 
-def replay_windows(device: Device, bundle: Bundle, cases: Cases, chosen: np.ndarray, keep: Callable[[Outcome], None]) -> None:
+def replay_windows(
+    device: Device, bundle: Bundle, cases: Cases, chosen: np.ndarray, keep: Callable[[Outcome], None]
+) -> None:
     for index in chosen.tolist():
         keep(device.surviving_resets(lambda index=index: _replay_window(device, bundle, cases, index)))  # type: ignore[misc]

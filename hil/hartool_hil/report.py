@@ -66,7 +66,9 @@ class Report:
     def latency_ms(self) -> dict[str, float | None]:
         """The device's, and beside them the host's; medians but for `max` and `first`."""
         hello = self.hello
-        ticks_per_ms = 0.0 if hello is None else hello.clock_hz / 1e3 if hello.counts_cycles else 1e6 * hello.counts_nanoseconds
+        ticks_per_ms = (
+            0.0 if hello is None else hello.clock_hz / 1e3 if hello.counts_cycles else 1e6 * hello.counts_nanoseconds
+        )
         runs = [outcome.run for outcome in self.outcomes] if ticks_per_ms else []
         return _spread([run.ticks / ticks_per_ms for run in runs]) | {
             "first": runs[0].ticks / ticks_per_ms if runs else None,

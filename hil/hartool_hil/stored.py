@@ -52,7 +52,16 @@ def reading(what: Path) -> Iterator[None]:
         yield
     except KeyError as error:
         raise InputError(f"{what} is damaged: {error} is missing.") from None
-    except (OSError, ValueError, TypeError, IndexError, AttributeError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+    except (
+        OSError,
+        ValueError,
+        TypeError,
+        IndexError,
+        AttributeError,
+        EOFError,
+        zipfile.BadZipFile,
+        zlib.error,
+    ) as error:
         raise InputError(f"{what} is damaged: {error}.") from None
 
 
@@ -113,7 +122,9 @@ def check_replaceable(folder: Path, kind: str) -> None:
     if not folder.is_dir():
         raise InputError(f"{folder} is a file. Name a folder with -o.")
     if folder.resolve() in (Path.cwd(), *Path.cwd().parents):
-        raise InputError(f"The {kind} replaces its folder whole, so {folder} cannot be where you stand. Name another with -o.")
+        raise InputError(
+            f"The {kind} replaces its folder whole, so {folder} cannot be where you stand. Name another with -o."
+        )
     ours: set[str] = set()
     with contextlib.suppress(InputError):
         ours = {MANIFEST, *read_versioned(folder / MANIFEST, kind, newest=1 << 30).get("files", ())}

@@ -54,10 +54,14 @@ def read_image(path: Path) -> Image:
 def object_sizes(path: Path) -> tuple[int, int]:
     """The constant and the writable bytes in an object file. Both are 0 where the host's objects are not ELF."""
     try:
-        sections = [s for s in ELFFile(io.BytesIO(path.read_bytes())).iter_sections() if s["sh_flags"] & SH_FLAGS.SHF_ALLOC]
+        sections = [
+            s for s in ELFFile(io.BytesIO(path.read_bytes())).iter_sections() if s["sh_flags"] & SH_FLAGS.SHF_ALLOC
+        ]
     except ELFError:
         return 0, 0
-    return sum(s["sh_size"] for s in sections if s["sh_type"] != "SHT_NOBITS"), sum(s["sh_size"] for s in sections if s["sh_type"] == "SHT_NOBITS")
+    return sum(s["sh_size"] for s in sections if s["sh_type"] != "SHT_NOBITS"), sum(
+        s["sh_size"] for s in sections if s["sh_type"] == "SHT_NOBITS"
+    )
 
 
 def _read(elf: ELFFile) -> Image:

@@ -54,7 +54,9 @@ class Core:
         hook = ctypes.cast(load_library([Path(__file__).with_name("counter.c")]).count_block, ctypes.c_void_p)
         first, last = self.memory.flash_start, self.memory.flash_start + self.memory.flash_bytes - 1
         handle, counter = ctypes.c_size_t(), ctypes.byref(self.counter)
-        status = uclib.uc_hook_add(self.engine._uch, ctypes.byref(handle), unicorn.UC_HOOK_BLOCK, hook, counter, first, last)
+        status = uclib.uc_hook_add(
+            self.engine._uch, ctypes.byref(handle), unicorn.UC_HOOK_BLOCK, hook, counter, first, last
+        )
         if status != unicorn.UC_ERR_OK:
             raise unicorn.UcError(status)
 

@@ -18,7 +18,12 @@ COMMANDS = (demo.demo, train.train, train.evaluate, predict.predict, export.expo
 def _options_of(command: click.Command) -> dict[str, str]:
     """From each option's spelling in the configuration file to its parameter."""
     options = (option for option in command.params if isinstance(option, click.Option) and option.name)
-    return {flag[2:].replace("-", "_"): str(option.name) for option in options for flag in option.opts if flag.startswith("--")}
+    return {
+        flag[2:].replace("-", "_"): str(option.name)
+        for option in options
+        for flag in option.opts
+        if flag.startswith("--")
+    }
 
 
 def _configured_defaults(commands: dict[str, click.Command]) -> dict[str, dict[str, Any]]:
@@ -33,7 +38,9 @@ def _configured_defaults(commands: dict[str, click.Command]) -> dict[str, dict[s
         for key, value in section.items():
             takers = {name: _options_of(commands[name]).get(key.replace("-", "_")) for name in names}
             if not any(takers.values()):
-                raise InputError(f'{CONFIG}: "{key}" is not an option of {names[0] if len(names) == 1 else "any command"}.')
+                raise InputError(
+                    f'{CONFIG}: "{key}" is not an option of {names[0] if len(names) == 1 else "any command"}.'
+                )
             for name, parameter in takers.items():
                 if parameter:
                     defaults[name][parameter] = value
@@ -65,7 +72,11 @@ class _Group(click.Group):
             ctx.exit(3)
 
 
-@click.group(cls=_Group, commands=COMMANDS, context_settings={"help_option_names": ["-h", "--help"], "show_default": True, "max_content_width": 110})
+@click.group(
+    cls=_Group,
+    commands=COMMANDS,
+    context_settings={"help_option_names": ["-h", "--help"], "show_default": True, "max_content_width": 110},
+)
 @click.version_option(__version__, prog_name="hartool")
 def main() -> None:
     """From labelled recordings of one wearable sensor to C code that is verified on a microcontroller.

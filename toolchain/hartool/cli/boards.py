@@ -11,7 +11,11 @@ def targets() -> None:
     """List the boards that can be exported for."""
     rows = []
     for target in map(load_target, builtin_names()):
-        sizes = [f"{size // 1024} KiB" for size in (target.memory.flash_bytes, target.memory.ram_bytes)] if target.memory else ["", ""]
+        sizes = (
+            [f"{size // 1024} KiB" for size in (target.memory.flash_bytes, target.memory.ram_bytes)]
+            if target.memory
+            else ["", ""]
+        )
         rows.append((target.name, target.description, target.cpu, *sizes))
     ui.table(["target", "board", "CPU", "flash", "RAM"], rows, text_columns=3)
     ui.next_step("export", "--target", "nrf52")

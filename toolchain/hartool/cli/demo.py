@@ -18,7 +18,10 @@ def demo() -> None:
     from hartool.study.replay import replay
 
     if not nn_installed():
-        ui.say('The nn extra is not installed, so the demo runs the forest alone. For the CNN too, install hartool with the extra "nn".')
+        ui.say(
+            "The nn extra is not installed, so the demo runs the forest alone. For the CNN too, "
+            'install hartool with the extra "nn".'
+        )
     dataset, passed = load("watch"), True
     for model in ("cnn", "rf") if nn_installed() else ("rf",):
         ui.say(f"== {MODELS[model].summary} ==", "bold")

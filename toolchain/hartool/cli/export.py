@@ -15,11 +15,13 @@ def show_costs(bundle: "Bundle") -> None:
     costs, target = bundle.costs, bundle.target
     if costs is None:
         ui.say(
-            f"Checked: the model runs on {bundle.runner} on this machine. TFLite Micro is given {bundle.tflm_bytes:,} bytes "
+            f"Checked: the model runs on {bundle.runner} on this machine. "
+            f"TFLite Micro is given {bundle.tflm_bytes:,} bytes "
             "of RAM: the arena measured here, and room for CMSIS-NN's scratch."
         )
         ui.warn(
-            "Not checked: the C++ was not compiled or linked, so there is no firmware, and no figure for flash, stack or "
+            "Not checked: the C++ was not compiled or linked, so there is no firmware, "
+            "and no figure for flash, stack or "
             "latency. Pass --tflm-lib and --tflm-include to check those."
         )
         return
@@ -32,13 +34,19 @@ def show_costs(bundle: "Bundle") -> None:
 
     memory = target.memory
     rows = [
-        ("flash", ui.amount(costs.flash_bytes, "B"), share(costs.flash_bytes, memory and memory.flash_bytes)),
-        ("RAM, with stack" if costs.stack_bytes else "RAM, without stack", ui.amount(costs.ram_bytes, "B"), share(costs.ram_bytes, memory and memory.ram_bytes)),
+        ("flash", ui.amount(costs.flash_bytes, "B"), share(costs.flash_bytes, memory.flash_bytes if memory else None)),
+        (
+            "RAM, with stack" if costs.stack_bytes else "RAM, without stack",
+            ui.amount(costs.ram_bytes, "B"),
+            share(costs.ram_bytes, memory.ram_bytes if memory else None),
+        ),
     ]
     if costs.instructions:
         rows.append(("a whole window", ui.amount(costs.instructions, "instructions"), time(costs.cycles)))
     if costs.stream_instructions:
-        rows.append(("a hop of a stream", ui.amount(costs.stream_instructions, "instructions"), time(costs.stream_cycles)))
+        rows.append(
+            ("a hop of a stream", ui.amount(costs.stream_instructions, "instructions"), time(costs.stream_cycles))
+        )
     if costs.worst_push_cycles:
         rows.append(("its worst push", "", time(costs.worst_push_cycles)))
     ui.table(["", "", ""], rows, text_columns=3)
@@ -50,14 +58,28 @@ def show_costs(bundle: "Bundle") -> None:
 @click.command()
 @click.argument("model", type=options.PATH, required=False)
 @click.option("--target", default="nrf52", help="The board; `hartool targets` lists them.")
-@click.option("--backend", type=click.Choice(["c", "tflm", "m2cgen"]), default="c", help="Our own C, TFLite Micro, or m2cgen.")
+@click.option(
+    "--backend", type=click.Choice(["c", "tflm", "m2cgen"]), default="c", help="Our own C, TFLite Micro, or m2cgen."
+)
 @click.option("--name", default="har", help="The prefix of every C name.")
-@click.option("--compiler", type=click.Choice(["auto", "gcc", "zig"]), default="auto", help="auto is gcc if it is on the PATH, else the bundled zig.")
+@click.option(
+    "--compiler",
+    type=click.Choice(["auto", "gcc", "zig"]),
+    default="auto",
+    help="auto is gcc if it is on the PATH, else the bundled zig.",
+)
 @click.option("--tflm-lib", type=options.PATH, help="Your built TFLite Micro library (.a), to link the firmware with.")
 @click.option("--tflm-include", type=options.PATH, multiple=True, help="A folder of its headers; may be repeated.")
 @click.option("-o", "--output", type=options.PATH, help="The bundle's folder. By default under artifacts/bundles/.")
 def export(
-    model: Path | None, target: str, backend: str, name: str, compiler: str, tflm_lib: Path | None, tflm_include: tuple[Path, ...], output: Path | None
+    model: Path | None,
+    target: str,
+    backend: str,
+    name: str,
+    compiler: str,
+    tflm_lib: Path | None,
+    tflm_include: tuple[Path, ...],
+    output: Path | None,
 ) -> None:
     """Write a model as C, and link the replay firmware.
 

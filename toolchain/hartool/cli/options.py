@@ -20,7 +20,7 @@ PATH = click.Path(path_type=Path)
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 
-class Names(click.ParamType):  # type: ignore[type-arg]
+class Names(click.ParamType):
     name = "a,b"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> tuple[str, ...]:
@@ -28,7 +28,7 @@ class Names(click.ParamType):  # type: ignore[type-arg]
         return tuple(text for part in parts if (text := str(part).strip()))
 
 
-class Pairs(click.ParamType):  # type: ignore[type-arg]
+class Pairs(click.ParamType):
     name = "a=x,b=y"
 
     def __init__(self, kind: Callable[[str], Any]) -> None:
@@ -36,7 +36,11 @@ class Pairs(click.ParamType):  # type: ignore[type-arg]
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> dict[str, Any]:
         try:
-            pairs = value.items() if isinstance(value, dict) else (part.split("=", 1) for part in Names().convert(value, param, ctx))
+            pairs = (
+                value.items()
+                if isinstance(value, dict)
+                else (part.split("=", 1) for part in Names().convert(value, param, ctx))
+            )
             return {name.strip(): self._kind(str(setting).strip()) for name, setting in pairs}
         except ValueError:
             self.fail(f'"{value}" is not of the form name=value,name=value.')
@@ -66,8 +70,15 @@ learning = _stack(
     click.option("--window", help="As 2s, 500ms or a number of samples. By default 2s."),
     click.option("--overlap", type=float, help="The share of a window that the next one repeats. By default 0.75."),
     click.option("--classes", type=Names(), help="The classes to tell apart. By default all."),
-    click.option("--range", "ranges", type=Pairs(float), help="The sensor's full scale, as acc=8,gyro=2000, so that its counts go straight in."),
-    click.option("--balance", type=float, help="From 0 (every window counts the same) to 1 (every class does). By default 0.5."),
+    click.option(
+        "--range",
+        "ranges",
+        type=Pairs(float),
+        help="The sensor's full scale, as acc=8,gyro=2000, so that its counts go straight in.",
+    ),
+    click.option(
+        "--balance", type=float, help="From 0 (every window counts the same) to 1 (every class does). By default 0.5."
+    ),
     click.option("--seed", type=int, help="The same seed gives the same model. By default 0."),
     *map(_model_option, OPTIONS),
 )
@@ -84,7 +95,11 @@ def take_settings(given: dict[str, Any]) -> Settings:
     model = fields["model"] or Settings.model
     context = click.get_current_context()
     for name in list(options):  # a configuration file may hold options of several models
-        if model in MODELS and name not in MODELS[model].options and context.get_parameter_source(name) == click.core.ParameterSource.DEFAULT_MAP:
+        if (
+            model in MODELS
+            and name not in MODELS[model].options
+            and context.get_parameter_source(name) == click.core.ParameterSource.DEFAULT_MAP
+        ):
             del options[name]
     settings = Settings(**{name: value for name, value in fields.items() if value is not None}, options=options)
     settings.model_options()
@@ -116,7 +131,9 @@ def check_writable(*paths: Path | None) -> None:
     for path in filter(None, paths):
         parent = next(folder for folder in path.absolute().parents if folder.exists())
         if path.is_dir() or not parent.is_dir():
-            raise InputError(f"{path} cannot be written: {'it is a folder' if path.is_dir() else f'{parent} is a file'}.")
+            raise InputError(
+                f"{path} cannot be written: {'it is a folder' if path.is_dir() else f'{parent} is a file'}."
+            )
 
 
 def read_for_model(data: str, given: dict[str, Any], model: "Model") -> "Dataset":

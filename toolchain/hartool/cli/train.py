@@ -14,10 +14,15 @@ if TYPE_CHECKING:
 
 
 def show_scores(scores: dict[str, Any]) -> None:
-    rows = [(name, f"{part['macro_f1']:.3f}", f"{part['accuracy']:.3f}") for name, part in (("float", scores["float"]), ("deployed", scores))]
+    rows = [
+        (name, f"{part['macro_f1']:.3f}", f"{part['accuracy']:.3f}")
+        for name, part in (("float", scores["float"]), ("deployed", scores))
+    ]
     ui.table([f"{scores['windows']:,} windows", "macro F1", "accuracy"], rows)
     classes = scores["classes"]
-    ui.table(["true \\ predicted", *classes], ([name, *row] for name, row in zip(classes, scores["confusion"], strict=True)))
+    ui.table(
+        ["true \\ predicted", *classes], ([name, *row] for name, row in zip(classes, scores["confusion"], strict=True))
+    )
 
 
 def train_and_save(dataset: "Dataset", settings: Settings, test_subjects: tuple[str, ...], folder: Path) -> "Training":
@@ -32,7 +37,8 @@ def train_and_save(dataset: "Dataset", settings: Settings, test_subjects: tuple[
     signal, (fold,) = result.model.signal, result.model.card["scores"]["folds"]
     ui.say(
         f"Trained the {settings.model} on {len(fold['train_subjects'])} subjects: {len(signal.channels)} channels at "
-        f"{signal.rate_hz:g} Hz, windows of {signal.window} samples every {signal.hop}. Held out: {', '.join(fold['test_subjects'])}."
+        f"{signal.rate_hz:g} Hz, windows of {signal.window} samples every {signal.hop}. Held out: "
+        f"{', '.join(fold['test_subjects'])}."
     )
     return result
 
@@ -41,10 +47,14 @@ def train_and_save(dataset: "Dataset", settings: Settings, test_subjects: tuple[
 @click.argument("data")
 @options.reading
 @options.learning
-@click.option("--test-subjects", type=options.Names(), help="Who is held out. By default about a fifth of the subjects.")
+@click.option(
+    "--test-subjects", type=options.Names(), help="Who is held out. By default about a fifth of the subjects."
+)
 @click.option("-o", "--output", type=options.PATH, help="The model's folder. By default under artifacts/models/.")
 @options.json_output
-def train(data: str, test_subjects: tuple[str, ...] | None, output: Path | None, json_path: Path | None, **given: Any) -> None:
+def train(
+    data: str, test_subjects: tuple[str, ...] | None, output: Path | None, json_path: Path | None, **given: Any
+) -> None:
     """Train a model, and score it on people it never saw.
 
     DATA is a file, a folder, or "watch" for the embedded data.
@@ -64,7 +74,9 @@ def train(data: str, test_subjects: tuple[str, ...] | None, output: Path | None,
 @click.argument("data")
 @options.reading
 @options.learning
-@click.option("--cv", default="subjects:5", help="subjects:K for K folds of whole people, or loso to leave one out at a time.")
+@click.option(
+    "--cv", default="subjects:5", help="subjects:K for K folds of whole people, or loso to leave one out at a time."
+)
 @options.json_output
 def evaluate(data: str, cv: str, json_path: Path | None, **given: Any) -> None:
     """Cross-validate a model as it would be deployed."""
@@ -75,8 +87,13 @@ def evaluate(data: str, cv: str, json_path: Path | None, **given: Any) -> None:
     dataset = options.read_data(data, given)
     with ui.progress(f"Cross-validating the {settings.model}") as progress:
         scores = training.evaluate(dataset, settings, cv, ui.warn, progress).to_json()
-    folds = ((", ".join(f["test_subjects"]), f"{f['windows']:,}", f"{f['macro_f1']:.3f}", f"{f['accuracy']:.3f}") for f in scores["folds"])
+    folds = (
+        (", ".join(f["test_subjects"]), f"{f['windows']:,}", f"{f['macro_f1']:.3f}", f"{f['accuracy']:.3f}")
+        for f in scores["folds"]
+    )
     ui.table(["test subjects", "windows", "macro F1", "accuracy"], folds)
     show_scores(scores)
     options.write_json(json_path, scores)
-    ui.next_step("train", data, *(("--sensor", ",".join(dataset.sensors)) if dataset.sensors else ()), "--model", settings.model)
+    ui.next_step(
+        "train", data, *(("--sensor", ",".join(dataset.sensors)) if dataset.sensors else ()), "--model", settings.model
+    )

@@ -21,12 +21,16 @@ def _literal(value: int, dtype: np.dtype) -> str:
 
 def table(name: str, values: np.ndarray, comment: str = "") -> str:
     """A constant array of the values' own type."""
-    return rows(f"{values.dtype.name}_t", name, (_literal(value, values.dtype) for value in values.ravel().tolist()), comment)
+    return rows(
+        f"{values.dtype.name}_t", name, (_literal(value, values.dtype) for value in values.ravel().tolist()), comment
+    )
 
 
 def rows(kind: str, name: str, items: Iterable[str], comment: str = "") -> str:
     entries = [item.replace(" ", "\0") for item in items]  # so that no item is broken across lines
-    body = textwrap.fill(", ".join(entries), WIDTH, initial_indent="    ", subsequent_indent="    ", break_on_hyphens=False)
+    body = textwrap.fill(
+        ", ".join(entries), WIDTH, initial_indent="    ", subsequent_indent="    ", break_on_hyphens=False
+    )
     heading = f"{remark(comment)}\n" if comment else ""
     return f"{heading}static const {kind} {name}[{len(entries)}] = {{\n{body.replace(chr(0), ' ')}\n}};"
 

@@ -41,19 +41,30 @@ def pack(
         return known[split]
 
     for node in np.flatnonzero(features >= 0)[::-1].tolist():
-        numbers[node] = number_of(int(features[node]), int(thresholds[node]), int(numbers[rights[node]]), int(numbers[node + 1]))
+        numbers[node] = number_of(
+            int(features[node]), int(thresholds[node]), int(numbers[rights[node]]), int(numbers[node + 1])
+        )
     tops = [top if top >= len(leaf_votes) else number_of(0, 0, top, top) for top in numbers[roots].tolist()]
     splits = dict(zip(known.values(), known, strict=True))
     order, children, starts = _lay_out(tops, splits, sizes, reach=1 << 16 - feature_bits)
     distances = np.array([child - at if child else 0 for at, child in enumerate(children)], np.uint32)
     far = bool(distances.max() >> 16 - feature_bits)
     words = [
-        (0 if far else int(distance) << 16 + feature_bits) | splits[number][1] + 32768 << feature_bits | splits[number][0] + 1
+        (0 if far else int(distance) << 16 + feature_bits)
+        | splits[number][1] + 32768 << feature_bits
+        | splits[number][0] + 1
         if number in splits
         else number << feature_bits
         for number, distance in zip(order, distances, strict=True)
     ]
-    return PackedForest(np.array(starts, np.uint32), np.array(words, np.uint32), distances if far else None, leaf_votes, inputs, feature_bits)
+    return PackedForest(
+        np.array(starts, np.uint32),
+        np.array(words, np.uint32),
+        distances if far else None,
+        leaf_votes,
+        inputs,
+        feature_bits,
+    )
 
 
 def _lay_out(
@@ -88,7 +99,11 @@ def _lay_out(
 
     starts = [put(top, place_children(top, 1)) for top in reversed(tops)]
     last = len(order) - 1
-    return order[::-1], [0 if child < 0 else last - child for child in children[::-1]], [last - start for start in starts[::-1]]
+    return (
+        order[::-1],
+        [0 if child < 0 else last - child for child in children[::-1]],
+        [last - start for start in starts[::-1]],
+    )
 
 
 def write(code: Code, name: str, forest: PackedForest, features: str, scores: str) -> list[str]:

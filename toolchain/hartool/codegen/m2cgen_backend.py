@@ -65,12 +65,16 @@ def write(code: Code, head: Translatable, advice: str) -> list[str]:
         )
     code.files["src/har_m2cgen.c"] = f"/* Written by m2cgen. */\n{translate(translation.estimator)}"
     count, single = translation.estimator.n_features_in_, translation.outputs == 1
-    code.functions.append(f"{'double' if single else 'void'} har_m2cgen_score(double *input{'' if single else ', double *output'});")
+    code.functions.append(
+        f"{'double' if single else 'void'} har_m2cgen_score(double *input{'' if single else ', double *output'});"
+    )
     lines = [
         f"double inputs[{count}], outputs[{translation.outputs}];",
         "",
         *translation.prepare,
-        ctext.block(f"for (int32_t index = 0; index < {count}; index++)", [f"inputs[index] = {translation.inputs}[index];"]),
+        ctext.block(
+            f"for (int32_t index = 0; index < {count}; index++)", [f"inputs[index] = {translation.inputs}[index];"]
+        ),
         "outputs[0] = har_m2cgen_score(inputs);" if single else "har_m2cgen_score(inputs, outputs);",
         *translation.finish,
     ]

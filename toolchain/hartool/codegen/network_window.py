@@ -23,7 +23,9 @@ def write(tflite: bytes, scaling: np.ndarray, signal: Signal, backend: str, tflm
         for channel, (gain, offset, shift) in enumerate(scaling.tolist())
     ]
     code.functions.append(ctext.function("HAR_INLINE void har_quantize(const int16_t *sample, int8_t *to)", lines))
-    loop = ctext.block("for (int32_t at = 0; at < HAR_WINDOW; at++)", ["har_quantize(window[at], to + at * HAR_CHANNELS);"])
+    loop = ctext.block(
+        "for (int32_t at = 0; at < HAR_WINDOW; at++)", ["har_quantize(window[at], to + at * HAR_CHANNELS);"]
+    )
     code.step("har_input", f"{ctext.WINDOW}, int8_t *to", ["HAR_UNROLL(1)", loop], "counts to int8", size)
     code.members.append("int8_t output[HAR_CLASSES];")
     widen = f"scores[index] = (uint16_t)(({_OUTPUT}[index] + 128) * {SCORE_PER_STEP});"

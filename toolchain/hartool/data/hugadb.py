@@ -20,9 +20,7 @@ CLASSES = (
     *("walking", "running", "stairs_up", "stairs_down", "sitting", "sitting_down", "standing_up", "standing"),
     *("cycling", "lift_up", "lift_down", "sitting_in_car"),
 )
-_PLACES = {
-    f"{side[0]}{part[0]}": f"{side}_{part}" for side in ("right", "left") for part in ("foot", "shin", "thigh")
-}
+_PLACES = {f"{side[0]}{part[0]}": f"{side}_{part}" for side in ("right", "left") for part in ("foot", "shin", "thigh")}
 _COUNTS_PER_G = 16384
 _COUNTS_PER_DPS = 16.384
 _FAULT_GAIN = 8  # found by setting left against right leg; the publisher says 10
@@ -58,7 +56,9 @@ def gyro_is_faulty(acc: np.ndarray, gyro: np.ndarray) -> bool:
     predicted = np.cross(down, smooth(gyro)) * np.radians(1 / _COUNTS_PER_DPS) / RATE_HZ
     if predicted.var(axis=0).sum() > 2.1**2 * np.gradient(down, axis=0).var(axis=0).sum():
         return True
-    acc_noise, gyro_noise = (np.diff(x[: len(x) // 30 * 30].reshape(-1, 30, 3), axis=1).std(axis=1) for x in (acc, gyro))
+    acc_noise, gyro_noise = (
+        np.diff(x[: len(x) // 30 * 30].reshape(-1, 30, 3), axis=1).std(axis=1) for x in (acc, gyro)
+    )
     resting = acc_noise.max(axis=1) < 0.01 * _COUNTS_PER_G
     return bool(resting.sum() >= max(4, len(resting) / 2) and gyro_noise[resting].min() > 9)
 
@@ -70,16 +70,22 @@ def _read_counts(path: Path, sensors: set[str]) -> tuple[dict[Channel, np.ndarra
         table = pl.read_csv(text, separator="\t", comment_prefix="#", infer_schema=False, n_rows=0)
         known = {name: _COLUMNS.get(frozenset(name.lower().split("_"))) for name in table.columns}
         if set(known.values()) - {None} != set(_COLUMNS.values()) or "act" not in known:
-            raise InputError(f"{path} does not have HuGaDB's columns. Its header begins: {' '.join(table.columns[:4])[:80]}")
+            raise InputError(
+                f"{path} does not have HuGaDB's columns. Its header begins: {' '.join(table.columns[:4])[:80]}"
+            )
         wanted = {name: channel for name, channel in known.items() if channel and channel.sensor in sensors}
         names = [*wanted, "act"]
-        table = pl.read_csv(text, separator="\t", comment_prefix="#", columns=names, schema=dict.fromkeys(known, pl.Int32))
+        table = pl.read_csv(
+            text, separator="\t", comment_prefix="#", columns=names, schema=dict.fromkeys(known, pl.Int32)
+        )
     except (pl.exceptions.PolarsError, OSError) as error:
         raise InputError(f"{path} is damaged: {str(error).splitlines()[0]}") from None
     table = table.filter(pl.any_horizontal(pl.all().is_not_null()))
     if table.null_count().sum_horizontal().item():
         raise InputError(f"{path} is damaged: a row is cut short. Remove that row, or fetch the file again.")
-    return {channel: table[name].to_numpy().astype(np.float32) for name, channel in wanted.items()}, table["act"].to_numpy()
+    return {channel: table[name].to_numpy().astype(np.float32) for name, channel in wanted.items()}, table[
+        "act"
+    ].to_numpy()
 
 
 def _read(path: Path, channels: Sequence[Channel]) -> tuple[Recording, list[str]]:

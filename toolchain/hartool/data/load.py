@@ -31,7 +31,9 @@ def load(data: str | Path, sensors: Sequence[str] = (), rate_hz: float | None = 
 def _keep(dataset: Dataset, sensors: Sequence[str]) -> Dataset:
     if not sensors:
         return dataset
-    chosen = choose_channels(list(dict.fromkeys(c for recording in dataset.recordings for c in recording.channels)), sensors)
+    chosen = choose_channels(
+        list(dict.fromkeys(c for recording in dataset.recordings for c in recording.channels)), sensors
+    )
     kept = []
     for recording in dataset.recordings:
         if channels := tuple(channel for channel in chosen if channel in recording.channels):

@@ -12,7 +12,9 @@ class UnknownSensor(InputError):
 
 def _answers_to(channel: Channel) -> set[str]:
     part = channel.name.removeprefix(f"{channel.sensor}.")
-    return {name.lower() for name in (channel.sensor, f"{channel.sensor}.{channel.kind}", channel.name, channel.kind, part)}
+    return {
+        name.lower() for name in (channel.sensor, f"{channel.sensor}.{channel.kind}", channel.name, channel.kind, part)
+    }
 
 
 def sensor_names(channels: Sequence[Channel]) -> list[str]:

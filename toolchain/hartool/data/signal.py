@@ -87,7 +87,9 @@ def columns_for(channels: Sequence[Channel], recording: Recording) -> list[int]:
     """Where each of a model's channels is in a recording. The sensor's name counts only where it tells two apart."""
     columns = []
     for channel in channels:
-        alike = [i for i, found in enumerate(recording.channels) if (found.kind, found.axis) == (channel.kind, channel.axis)]
+        alike = [
+            i for i, found in enumerate(recording.channels) if (found.kind, found.axis) == (channel.kind, channel.axis)
+        ]
         named = [i for i in alike if recording.channels[i].sensor == channel.sensor]
         if len(named or alike) != 1 or (named or alike)[0] in columns:
             raise InputError(
@@ -97,22 +99,32 @@ def columns_for(channels: Sequence[Channel], recording: Recording) -> list[int]:
         columns += named or alike
         unit = recording.channels[columns[-1]].unit
         if unit and channel.unit and unit != channel.unit:
-            raise InputError(f"{recording.path} has {channel.name} in {unit}, and the model needs it in {channel.unit}.")
+            raise InputError(
+                f"{recording.path} has {channel.name} in {unit}, and the model needs it in {channel.unit}."
+            )
     return columns
 
 
 def with_ranges(channels: Sequence[Channel], dataset: Dataset, ranges: Mapping[str, float]) -> tuple[Channel, ...]:
-    """Gives each channel its full scale: the user's, the data set's, or else the usual one, doubled until the data fits."""
+    """Gives each channel its full scale: the user's, the data set's, or else the usual one, doubled until the data
+    fits.
+    """
     kinds = {channel.kind for channel in channels}
     for kind, value in ranges.items():
         if kind not in kinds or not 0 < value < math.inf:
-            raise InputError(f"--range {kind}={value:g} does not apply. Give a positive range for {', '.join(sorted(kinds))}.")
-    peaks = np.max([np.abs(r.values[:, columns_for(channels, r)]).max(axis=0, initial=0) for r in dataset.recordings], axis=0)
+            raise InputError(
+                f"--range {kind}={value:g} does not apply. Give a positive range for {', '.join(sorted(kinds))}."
+            )
+    peaks = np.max(
+        [np.abs(r.values[:, columns_for(channels, r)]).max(axis=0, initial=0) for r in dataset.recordings], axis=0
+    )
 
     def full_scale(channel: Channel) -> float:
         peak = max(float(p) for p, other in zip(peaks, channels, strict=True) if other.kind == channel.kind) or 1.0
         usual = _USUAL_RANGES.get((channel.kind, channel.unit or ""))
-        covering = usual * 2.0 ** max(0, math.ceil(math.log2(peak / usual))) if usual else 2.0 ** math.ceil(math.log2(peak))
+        covering = (
+            usual * 2.0 ** max(0, math.ceil(math.log2(peak / usual))) if usual else 2.0 ** math.ceil(math.log2(peak))
+        )
         return float(ranges.get(channel.kind) or channel.full_scale or covering)
 
     return tuple(dataclasses.replace(channel, full_scale=full_scale(channel)) for channel in channels)

@@ -1,5 +1,6 @@
 """A plain CSV with subject, label and channel columns."""
 
+import itertools
 import re
 from pathlib import Path
 
@@ -27,7 +28,9 @@ def read_table(path: Path, rate_hz: float | None) -> list[Recording]:
         if name not in ("subject", "label", "recording"):
             numbers[name] = table[name].str.strip_chars().cast(pl.Float64, strict=False).to_numpy()
             if len(bad := np.flatnonzero(~np.isfinite(numbers[name]))):
-                raise InputError(f'{path}, line {bad[0] + 2}: "{table[name][int(bad[0])]}" in column {name} is not a number.')
+                raise InputError(
+                    f'{path}, line {bad[0] + 2}: "{table[name][int(bad[0])]}" in column {name} is not a number.'
+                )
     if (times := numbers.pop("time", None)) is not None:
         rate_hz = round(1 / float(np.median(np.diff(times))), 3)
     channels, values = tuple(map(_channel, numbers)), np.stack(list(numbers.values()), axis=1).astype(np.float32)
@@ -38,6 +41,14 @@ def read_table(path: Path, rate_hz: float | None) -> list[Recording]:
     runs = table.select(pl.struct(keys).rle_id()).to_series().to_numpy() if keys else np.zeros(len(table))
     edges = [0, *np.flatnonzero(np.diff(runs)) + 1, len(table)]
     return [
-        Recording(str(path), table["subject"][int(a)] if "subject" in keys else None, rate_hz, channels, values[a:b], codes[a:b], names)
-        for a, b in zip(edges, edges[1:], strict=False)
+        Recording(
+            str(path),
+            table["subject"][int(a)] if "subject" in keys else None,
+            rate_hz,
+            channels,
+            values[a:b],
+            codes[a:b],
+            names,
+        )
+        for a, b in itertools.pairwise(edges)
     ]

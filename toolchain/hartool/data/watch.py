@@ -25,8 +25,14 @@ def load_watch() -> Dataset:
     recordings = []
     for signal, label, subject, side in zip(table["X"], table["y"], table["subject"], table["side"], strict=True):
         sensor = "right_wrist" if side else "left_wrist"
-        channels = tuple(Channel(sensor, kind, axis, unit) for kind, unit in (("acc", "g"), ("gyro", "deg/s")) for axis in "xyz")
+        channels = tuple(
+            Channel(sensor, kind, axis, unit) for kind, unit in (("acc", "g"), ("gyro", "deg/s")) for axis in "xyz"
+        )
         values = np.c_[signal[:, :3], np.degrees(signal[:, 3:])].astype(np.float32)
         labels = np.full(len(values), label, np.int16)
-        recordings.append(Recording(f"watch/{subject}/{sensor}/{names[label]}", str(subject), _RATE_HZ, channels, values, labels, names))
+        recordings.append(
+            Recording(
+                f"watch/{subject}/{sensor}/{names[label]}", str(subject), _RATE_HZ, channels, values, labels, names
+            )
+        )
     return Dataset("watch", recordings)

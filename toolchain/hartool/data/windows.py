@@ -1,6 +1,7 @@
 """Windows over recordings. They are positions in one array of samples, so overlap costs no memory."""
 
 import dataclasses
+import itertools
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -64,7 +65,11 @@ class Windows:
     def subjects(self) -> np.ndarray:
         """Where no subject is known, the recording's path stands in."""
         corpus = self.corpus
-        return np.asarray(np.array([s or path for s, path in zip(corpus.subjects, corpus.paths, strict=True)], object)[self.recordings])
+        return np.asarray(
+            np.array([s or path for s, path in zip(corpus.subjects, corpus.paths, strict=True)], object)[
+                self.recordings
+            ]
+        )
 
     def array(self) -> np.ndarray:
         """A copy, [windows][samples][channels]."""
@@ -83,7 +88,9 @@ def cut(recordings: Sequence[Recording], signal: Signal, classes: Sequence[str])
     samples = np.empty((edges[-1], len(signal.channels)), np.int16)
     starts, labels = [], []
     for recording, first in zip(recordings, edges, strict=False):
-        samples[first : first + len(recording.values)] = signal.counts(recording.values[:, columns_for(signal.channels, recording)])
+        samples[first : first + len(recording.values)] = signal.counts(
+            recording.values[:, columns_for(signal.channels, recording)]
+        )
         numbers = [classes.index(name) if name in classes else UNLABELLED for name in recording.label_names]
         each = np.array([*numbers, UNLABELLED])[recording.labels]
         changes = np.cumsum(np.diff(each, prepend=each[:1]) != 0)
@@ -91,12 +98,29 @@ def cut(recordings: Sequence[Recording], signal: Signal, classes: Sequence[str])
         starts.append(first + begins)
         labels.append(np.where(changes[begins] == changes[begins + signal.window - 1], each[begins], UNLABELLED))
     paths, subjects = tuple(r.path for r in recordings), tuple(r.subject for r in recordings)
-    return Corpus(signal, tuple(classes), samples, edges, paths, subjects, np.concatenate(starts), np.concatenate(labels))
+    return Corpus(
+        signal, tuple(classes), samples, edges, paths, subjects, np.concatenate(starts), np.concatenate(labels)
+    )
 
 
-def from_samples(signal: Signal, classes: Sequence[str], samples: np.ndarray, edges: Sequence[int] | np.ndarray, labels: np.ndarray | None = None) -> Corpus:
+def from_samples(
+    signal: Signal,
+    classes: Sequence[str],
+    samples: np.ndarray,
+    edges: Sequence[int] | np.ndarray,
+    labels: np.ndarray | None = None,
+) -> Corpus:
     """A corpus of recordings that are already counts."""
-    starts = [first + start for first, end in zip(edges, edges[1:], strict=False) for start in signal.starts(end - first)]
+    starts = [first + start for first, end in itertools.pairwise(edges) for start in signal.starts(end - first)]
     labels = np.full(len(starts), UNLABELLED) if labels is None else labels
     names = tuple(f"recording {number}" for number in range(len(edges) - 1))
-    return Corpus(signal, tuple(classes), samples, np.asarray(edges), names, (None,) * len(names), np.array(starts, np.int64), labels)
+    return Corpus(
+        signal,
+        tuple(classes),
+        samples,
+        np.asarray(edges),
+        names,
+        (None,) * len(names),
+        np.array(starts, np.int64),
+        labels,
+    )

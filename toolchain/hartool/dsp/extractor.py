@@ -49,20 +49,26 @@ class _Layout:
 
 
 def _channels(features: Sequence[Feature]) -> list[int]:
-    return sorted({channel for feature in features for channel in (feature.channel, feature.other) if channel is not None})
+    return sorted(
+        {channel for feature in features for channel in (feature.channel, feature.other) if channel is not None}
+    )
 
 
 def write_extractor(code: Code, signal: Signal, features: Sequence[Feature], store: Store) -> Extractor:
     code.use("har_moments.h")
     code.public.append("har_sums.h")
     rows = _channels(features)
-    layout = _Layout(rows, sorted({(rows.index(f.channel), rows.index(f.other)) for f in features if f.other is not None}))
+    layout = _Layout(
+        rows, sorted({(rows.index(f.channel), rows.index(f.other)) for f in features if f.other is not None})
+    )
     stride = signal.window + signal.window % 2
     code.members += layout.members("")
     code.scratch.append(f"int16_t rows[{len(rows)}][{stride}]; /* the window, a channel to a row */")
     copies = [f"har->scratch.rows[{row}][at] = window[at][{channel}];" for row, channel in enumerate(rows)]
     loop = ["HAR_UNROLL(1)", ctext.block("for (int32_t at = 0; at < HAR_WINDOW; at++)", copies)]
-    code.step("har_split", f"har_t *har, {ctext.WINDOW}", loop, "split the window into channels", 2 * stride * len(rows))
+    code.step(
+        "har_split", f"har_t *har, {ctext.WINDOW}", loop, "split the window into channels", 2 * stride * len(rows)
+    )
     _write_pass(code, layout, features)
     finish = _write_formulas(code, layout, features, store)
 
@@ -74,14 +80,19 @@ def write_extractor(code: Code, signal: Signal, features: Sequence[Feature], sto
 
 
 def _write_pass(code: Code, layout: _Layout, features: Sequence[Feature]) -> None:
-    wanted = " | ".join(sorted({f"HAR_{name}" for feature in features for name in FEATURES[feature.name].gathers})) or "0"
+    wanted = (
+        " | ".join(sorted({f"HAR_{name}" for feature in features for name in FEATURES[feature.name].gathers})) or "0"
+    )
     gather = ctext.call("har_gather", "rows + row * stride", "count", wanted, "&har->sums[row]")
     lines = ["HAR_UNROLL(1)", ctext.block(f"for (int32_t row = 0; row < {len(layout.rows)}; row++)", [gather])]
     if layout.pairs:
         code.table("har_pass_pairs", np.array(layout.pairs, np.uint16), "The rows that are multiplied, two by two.")
         rows = (f"rows + har_pass_pairs[2 * pair{second}] * stride" for second in ("", " + 1"))
         product = ctext.call("har->products[pair] = har_product", *rows, "count")
-        lines += ["HAR_UNROLL(1)", ctext.block(f"for (int32_t pair = 0; pair < {len(layout.pairs)}; pair++)", [product])]
+        lines += [
+            "HAR_UNROLL(1)",
+            ctext.block(f"for (int32_t pair = 0; pair < {len(layout.pairs)}; pair++)", [product]),
+        ]
     parameters = "har_t *har, const int16_t *rows, int32_t stride, int32_t count"
     code.step("har_pass", parameters, lines, "sums that the features share", layout.totals_bytes)
 
@@ -95,7 +106,9 @@ def _write_formulas(code: Code, layout: _Layout, features: Sequence[Feature], st
         code.step("har_spreads", "har_t *har", lines, "spreads that the features share", 4 * len(layout.rows))
         calls.append("har_spreads(har);")
     for name in dict.fromkeys(feature.name for feature in features):
-        lines = [store(index, layout.expression(feature)) for index, feature in enumerate(features) if feature.name == name]
+        lines = [
+            store(index, layout.expression(feature)) for index, feature in enumerate(features) if feature.name == name
+        ]
         code.step(f"har_feature_{name}", "har_t *har", lines, f"feature {name}: {len(lines)}", 2 * len(lines))
         calls.append(f"har_feature_{name}(har);")
     return calls
@@ -109,7 +122,9 @@ def _running_stream(code: Code, signal: Signal, layout: _Layout, conclude: list[
     code.members += [f"int16_t run[{rows}][{stride}]; /* the samples of this hop */", "int16_t position, oldest;"]
 
     def each(count: int, statement: str) -> list[str]:
-        return ["HAR_UNROLL(1)", ctext.block(f"for (int32_t index = 0; index < {count}; index++)", [statement])] * bool(count)
+        return ["HAR_UNROLL(1)", ctext.block(f"for (int32_t index = 0; index < {count}; index++)", [statement])] * bool(
+            count
+        )
 
     pairs = len(layout.pairs)
     clear = each(rows, "har->open_sums[slot][index].count = 0;") + each(pairs, "har->open_products[slot][index] = 0;")
@@ -129,7 +144,11 @@ def _running_stream(code: Code, signal: Signal, layout: _Layout, conclude: list[
         ctext.block("if (complete)", [*fetch, *conclude]),
         ctext.block(
             "if (har->position == HAR_HOP)",
-            ["har_open_window(har, har->oldest);", f"har->oldest = (int16_t)((har->oldest + 1) % {windows});", "har->position = 0;"],
+            [
+                "har_open_window(har, har->oldest);",
+                f"har->oldest = (int16_t)((har->oldest + 1) % {windows});",
+                "har->position = 0;",
+            ],
         ),
         "return complete;",
     ]

@@ -30,7 +30,9 @@ FEATURES = {
     "mean_abs_diff": Definition("har_mean_step(&{s})", ("STEPS",)),
     "roughness": Definition("har_over(har_real({s}.travel), {spread})", ("SQUARES", "STEPS"), 12),
     "rises": Definition("{s}.rises", ("STEPS",), real=False),
-    "correlation": Definition("har_correlation({product}, &{s}, &{s2}, {spread}, {spread2})", ("SQUARES",), 13, paired=True),
+    "correlation": Definition(
+        "har_correlation({product}, &{s}, &{s2}, {spread}, {spread2})", ("SQUARES",), 13, paired=True
+    ),
 }
 
 SETS = {
@@ -52,14 +54,18 @@ class Feature:
 def expand_names(names: Sequence[str]) -> list[str]:
     for name in names:
         if name not in FEATURES and name not in SETS:
-            raise InputError(f'There is no feature "{name}". The sets are {", ".join(SETS)}; the features are {", ".join(FEATURES)}.')
+            raise InputError(
+                f'There is no feature "{name}". The sets are {", ".join(SETS)}; the features are {", ".join(FEATURES)}.'
+            )
     return list(dict.fromkeys(member for name in names for member in SETS.get(name, (name,))))
 
 
 def list_features(names: Sequence[str], signal: Signal) -> tuple[Feature, ...]:
     """Each named feature, or set of them, on every channel; a paired one on every two channels of a sensor."""
     channels = signal.channels
-    pairs = [(a, b) for a, b in itertools.combinations(range(len(channels)), 2) if channels[a].sensor == channels[b].sensor]
+    pairs = [
+        (a, b) for a, b in itertools.combinations(range(len(channels)), 2) if channels[a].sensor == channels[b].sensor
+    ]
     features = tuple(
         Feature(name, *where)
         for name in expand_names(names)

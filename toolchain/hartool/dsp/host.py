@@ -23,15 +23,21 @@ def _library(signal: Signal, features: tuple[Feature, ...]) -> ctypes.CDLL:
     extractor = write_extractor(code, signal, features, lambda index, value: f"har->features[{index}] = {value};")
     with tempfile.TemporaryDirectory() as folder:
         source = Path(folder) / "features.c"
-        source.write_text(render("host_features.c", code=code, signal=signal, count=len(features), extract=extractor.extract), "utf-8")
+        source.write_text(
+            render("host_features.c", code=code, signal=signal, count=len(features), extract=extractor.extract), "utf-8"
+        )
         return load_library([source, *(path for path in runtime_files(code.runtime) if path.suffix == ".c")], [RUNTIME])
 
 
-def compute_features(signal: Signal, features: Sequence[Feature], samples: np.ndarray, starts: np.ndarray) -> np.ndarray:
+def compute_features(
+    signal: Signal, features: Sequence[Feature], samples: np.ndarray, starts: np.ndarray
+) -> np.ndarray:
     """int32 [windows][features], for the windows that begin at `starts`."""
     result = np.empty((len(starts), len(features)), np.int32)
     arrays = np.ascontiguousarray(samples, np.int16), np.ascontiguousarray(starts, np.int64), result
-    if len(starts) and not (samples.shape[1] == len(signal.channels) and 0 <= starts.min() <= starts.max() <= len(samples) - signal.window):
+    if len(starts) and not (
+        samples.shape[1] == len(signal.channels) and 0 <= starts.min() <= starts.max() <= len(samples) - signal.window
+    ):
         raise ValueError("windows lie outside the samples")
     pointers = (array.ctypes.data_as(ctypes.c_void_p) for array in arrays)
     if not _library(signal, tuple(features)).har_host_features(*pointers, ctypes.c_int64(len(starts))):
@@ -43,5 +49,7 @@ def window_features(windows: Windows, features: Sequence[Feature]) -> np.ndarray
     """The same, computed once for a whole corpus and shared by every fold and model that uses it."""
     corpus = windows.corpus
     if missing := [feature for feature in features if feature not in corpus.cache]:
-        corpus.cache.update(zip(missing, compute_features(corpus.signal, missing, corpus.samples, corpus.starts).T.copy(), strict=True))
+        corpus.cache.update(
+            zip(missing, compute_features(corpus.signal, missing, corpus.samples, corpus.starts).T.copy(), strict=True)
+        )
     return np.stack([corpus.cache[feature][windows.indices] for feature in features], axis=1)

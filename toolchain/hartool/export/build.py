@@ -18,7 +18,9 @@ _MEASURED_WINDOWS = 9
 _STATE = "probe_state"
 # Where TFLite Micro's makefile, and its project generator, put the headers of its dependencies.
 _TFLM_DEPENDENCIES = [
-    f"{place}/{folder}" for place in ("tensorflow/lite/micro/tools/make/downloads", "third_party") for folder in ("flatbuffers/include", "gemmlowp", "ruy")
+    f"{place}/{folder}"
+    for place in ("tensorflow/lite/micro/tools/make/downloads", "third_party")
+    for folder in ("flatbuffers/include", "gemmlowp", "ruy")
 ]
 
 
@@ -32,11 +34,23 @@ class TflmBuild:
     def flags(self) -> list[str]:
         if not self.library.is_file():
             raise InputError(f"The TFLite Micro library {self.library} does not exist.")
-        folders = [folder / below for folder in self.includes for below in (".", *_TFLM_DEPENDENCIES) if (folder / below).is_dir()]
+        folders = [
+            folder / below
+            for folder in self.includes
+            for below in (".", *_TFLM_DEPENDENCIES)
+            if (folder / below).is_dir()
+        ]
         for header in ("tensorflow/lite/micro/micro_interpreter.h", "flatbuffers/flatbuffers.h"):
             if not any((folder / header).is_file() for folder in folders):
-                raise InputError(f"No --tflm-include folder holds {header}. Give the option once for each folder of headers.")
-        return ["-DTF_LITE_STATIC_MEMORY", "-DTF_LITE_STRIP_ERROR_STRINGS", "-DNDEBUG", *(f"-I{folder}" for folder in folders)]
+                raise InputError(
+                    f"No --tflm-include folder holds {header}. Give the option once for each folder of headers."
+                )
+        return [
+            "-DTF_LITE_STATIC_MEMORY",
+            "-DTF_LITE_STRIP_ERROR_STRINGS",
+            "-DNDEBUG",
+            *(f"-I{folder}" for folder in folders),
+        ]
 
 
 @dataclass(frozen=True)
@@ -49,7 +63,13 @@ class Built:
 
 
 def build_library(
-    compiler: Compiler, folder: Path, name: str, windowed: bool, scratch: Path, tflm: TflmBuild | None = None, flags: Sequence[str] = ()
+    compiler: Compiler,
+    folder: Path,
+    name: str,
+    windowed: bool,
+    scratch: Path,
+    tflm: TflmBuild | None = None,
+    flags: Sequence[str] = (),
 ) -> Built:
     flags = [f"-I{folder / 'include'}", *flags, *(tflm.flags() if tflm else ())]
     scratch.mkdir(parents=True, exist_ok=True)
@@ -60,7 +80,9 @@ def build_library(
         flash_bytes, state_bytes = np.sum([object_sizes(path) for path in (probe, *objects)], axis=0).tolist()
         return Built(name, [*objects, tflm.library] if tflm else objects, None, flash_bytes, state_bytes)
     objects += [tflm.library] if tflm else []
-    roots = [f"{name}_{function}" for function in ("init", "selftest", *(("classify", "push") if windowed else ("invoke",)))]
+    roots = [
+        f"{name}_{function}" for function in ("init", "selftest", *(("classify", "push") if windowed else ("invoke",)))
+    ]
     link_library(compiler, [probe, *objects], [*roots, _STATE], scratch / "library.elf")
     image = read_image(scratch / "library.elf")
     return Built(name, objects, image, image.flash_bytes, image.ram_bytes)
@@ -98,7 +120,10 @@ class Bench:
 
 
 def measure(built: Built, cases: Cases, window: int, hop: int, has_cycles: bool) -> Costs:
-    """Medians over a few windows. It also runs the self-test, so that no export leaves code that is known to be wrong."""
+    """Medians over a few windows.
+
+    It also runs the self-test, so that no export leaves code that is known to be wrong.
+    """
     if built.image is None:
         return Costs(built.flash_bytes, built.state_bytes)
     bench = Bench(built, cases, window)
@@ -132,5 +157,7 @@ def measure_tflm_bytes(built: Built) -> int:
     library, ample = Library(built.image), 1 << 21
     used = library.call(f"{built.name}_tflm_init", library.allocate(ample), ample).result
     if not used:
-        raise CheckFailed("This TFLite Micro library cannot allocate the model. It may be too old for one of its operators.")
+        raise CheckFailed(
+            "This TFLite Micro library cannot allocate the model. It may be too old for one of its operators."
+        )
     return used + used // 8 + 256

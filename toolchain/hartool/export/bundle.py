@@ -41,19 +41,27 @@ def _check_fit(target: Target, flash_bytes: int, ram_bytes: int, what: str, subj
     if target.memory is None:
         return
     needs = (("flash", flash_bytes, target.memory.flash_bytes), ("RAM", ram_bytes, target.memory.ram_bytes))
-    if over := [f"{needed:,} bytes of {memory}, and there are {room:,}" for memory, needed, room in needs if needed > room]:
-        raise CheckFailed(f"The model does not fit {target.name}: {what} needs {'; and '.join(over)}. {subject.shrink_advice()}.")
+    if over := [
+        f"{needed:,} bytes of {memory}, and there are {room:,}" for memory, needed, room in needs if needed > room
+    ]:
+        raise CheckFailed(
+            f"The model does not fit {target.name}: {what} needs {'; and '.join(over)}. {subject.shrink_advice()}."
+        )
 
 
 def _check_options(subject: Exportable, options: ExportOptions) -> None:
     check_name(options.name)
     if options.backend not in subject.backends:
-        raise InputError(f"The back end {options.backend} does not take this model. Use --backend {' or '.join(subject.backends)}.")
+        raise InputError(
+            f"The back end {options.backend} does not take this model. Use --backend {' or '.join(subject.backends)}."
+        )
     if options.tflm and options.backend != "tflm":
         raise InputError("--tflm-lib goes with --backend tflm.")
 
 
-def _link_firmware(compiler: Compiler, target: Target, built: Built, costs: Costs, folder: Path, scratch: Path, subject: Exportable) -> None:
+def _link_firmware(
+    compiler: Compiler, target: Target, built: Built, costs: Costs, folder: Path, scratch: Path, subject: Exportable
+) -> None:
     program, stack_bytes = scratch / "replay.elf", (costs.stack_bytes or 0) * 5 // 4 + _SELFTEST_STACK_BYTES
     build_firmware(compiler, target, built.name, folder / "include", built.objects, stack_bytes, program)
     (folder / layout.FIRMWARE_ELF).parent.mkdir()
@@ -72,7 +80,14 @@ def _memory_sentence(costs: Costs | None, target: Target, compiler: str) -> str:
     return f"It takes {sizes} ({target.cpu}, {compiler} -O2)."
 
 
-def _manifest(subject: Exportable, generated: Generated, options: ExportOptions, target: Target, compiler: str | None, costs: Costs | None) -> dict[str, Any]:
+def _manifest(
+    subject: Exportable,
+    generated: Generated,
+    options: ExportOptions,
+    target: Target,
+    compiler: str | None,
+    costs: Costs | None,
+) -> dict[str, Any]:
     model = subject.model if isinstance(subject, TrainedModel) else None
     runner = subject.runner(options.backend)
     return {
@@ -119,11 +134,22 @@ def export(source: Model | str | Path, folder: str | Path, options: ExportOption
                 generated = subject.generate(Backend(backend, measure_tflm_bytes(built)))
                 built = build()
             _check_fit(target, built.flash_bytes, built.state_bytes, "it", subject)
-            costs, compiled_by = measure(built, cases, window, hop, target.cpu.startswith("cortex-m4")), compiler.version
+            costs, compiled_by = (
+                measure(built, cases, window, hop, target.cpu.startswith("cortex-m4")),
+                compiler.version,
+            )
             _link_firmware(compiler, target, built, costs, draft, scratch, subject)
         else:
-            _check_fit(target, len(generated.code.files["model.tflite"]), generated.code.tflm_bytes, "even without the interpreter it", subject)
-        write_files(source_files(subject, generated, backend, name, _memory_sentence(costs, target, compiled_by or "")), draft)
+            _check_fit(
+                target,
+                len(generated.code.files["model.tflite"]),
+                generated.code.tflm_bytes,
+                "even without the interpreter it",
+                subject,
+            )
+        write_files(
+            source_files(subject, generated, backend, name, _memory_sentence(costs, target, compiled_by or "")), draft
+        )
         cases.save(draft / layout.CASES)
         if model:
             write_model(model, draft / layout.MODEL)

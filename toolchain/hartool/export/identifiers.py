@@ -16,6 +16,10 @@ def label_identifiers(names: Sequence[str]) -> list[str]:
     identifiers: list[str] = []
     for wanted in cleaned:
         numbered = (f"{wanted}_{number}" for number in range(2, 2 * len(names) + 2))
-        free = wanted if wanted not in identifiers else next(n for n in numbered if n not in identifiers and n not in cleaned)
+        free = (
+            wanted
+            if wanted not in identifiers
+            else next(n for n in numbered if n not in identifiers and n not in cleaned)
+        )
         identifiers.append(free)
     return identifiers

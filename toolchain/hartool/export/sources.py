@@ -31,8 +31,13 @@ def source_files(subject: Exportable, generated: Generated, backend: str, name: 
         **code.files,
     }
     for path in runtime_files(code.runtime):
-        files[f"{'include' if path.name in code.public else 'src'}/{path.name}"] = (RUNTIME / path.name).read_text(encoding="utf-8")
-    renamed = {rename(path, name): rename(text, name).encode() if isinstance(text, str) else text for path, text in files.items()}
+        files[f"{'include' if path.name in code.public else 'src'}/{path.name}"] = (RUNTIME / path.name).read_text(
+            encoding="utf-8"
+        )
+    renamed = {
+        rename(path, name): rename(text, name).encode() if isinstance(text, str) else text
+        for path, text in files.items()
+    }
     sources = sorted(path for path in renamed if path.endswith((".c", ".cc")))
     cmake = render("CMakeLists.txt", name=name, sources=sources, tflm=backend == "tflm", libm=backend == "m2cgen")
     return renamed | {"CMakeLists.txt": cmake.encode()}

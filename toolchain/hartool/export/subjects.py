@@ -52,7 +52,15 @@ class Exportable(Protocol):
 def model_cases(model: Model, corpus: Corpus, backend: str) -> Cases:
     windows = corpus.all()
     expected = answers(model.scores(windows, backend))
-    return Cases(corpus.samples, corpus.edges, corpus.starts, corpus.labels, model.classifier.features(windows), expected, expected)
+    return Cases(
+        corpus.samples,
+        corpus.edges,
+        corpus.starts,
+        corpus.labels,
+        model.classifier.features(windows),
+        expected,
+        expected,
+    )
 
 
 def _whole_window_stream(code: Code) -> Stream:
@@ -79,7 +87,10 @@ class TrainedModel:
 
     def description(self) -> str:
         model = self.model
-        return f"{model.kind} on {model.signal.window} samples of {len(model.signal.channels)} channels, {len(model.classes)} classes"
+        return (
+            f"{model.kind} on {model.signal.window} samples of {len(model.signal.channels)} channels, "
+            f"{len(model.classes)} classes"
+        )
 
     def identity(self) -> str:
         return fingerprint(self.model.signal, self.model.classes, self.model.classifier)
@@ -94,8 +105,18 @@ class TrainedModel:
         stream = written.stream or _whole_window_stream(code)
         write_selftest(code, model, backend.name)
         halves = (ctext.float_literal(2 * counts) for counts in model.signal.counts_per_unit)
-        code.tables.append(ctext.rows("float", "har_half_counts_per_unit", halves, "Doubled, so that rounding needs no float addition."))
-        values = {"model": written, "stream": stream, "signal": model.signal, "classes": model.classes, "selftests": TESTS}
+        code.tables.append(
+            ctext.rows(
+                "float", "har_half_counts_per_unit", halves, "Doubled, so that rounding needs no float addition."
+            )
+        )
+        values = {
+            "model": written,
+            "stream": stream,
+            "signal": model.signal,
+            "classes": model.classes,
+            "selftests": TESTS,
+        }
         return Generated(code, "window", values | {"identifiers": label_identifiers(model.classes)}, stream.description)
 
     def cases(self, backend: str) -> Cases:
@@ -125,7 +146,10 @@ class BareNetwork:
         """Noise and slow waves, from faint to saturating."""
         random, source = np.random.default_rng(0), self.graph.inputs[0]
         shape = (count, source.size // source.shape[-1], source.shape[-1]) if source.shape else (count, 1, 1)
-        waves = np.sin(np.arange(shape[1])[:, None] * random.uniform(0, 0.5, (count, 1, shape[2])) + random.uniform(0, 7, (count, 1, shape[2])))
+        waves = np.sin(
+            np.arange(shape[1])[:, None] * random.uniform(0, 0.5, (count, 1, shape[2]))
+            + random.uniform(0, 7, (count, 1, shape[2]))
+        )
         mixed = waves * random.uniform(0, 2, (count, 1, 1)) + random.normal(0, 1, shape)
         sizes = np.resize([24, 8, 48, 96, 2, 1000], count)[:, None, None]
         return np.asarray(np.clip(np.rint(source.zero_point + mixed * sizes), -128, 127), np.int8).reshape(count, -1)
@@ -133,7 +157,9 @@ class BareNetwork:
     def generate(self, backend: Backend) -> Generated:
         if backend.name == "tflm":
             code = Code()
-            written = TensorCode(code, *tflm_backend.write(code, self.tflite, self.graph, backend.tflm_bytes, "input", "output"))
+            written = TensorCode(
+                code, *tflm_backend.write(code, self.tflite, self.graph, backend.tflm_bytes, "input", "output")
+            )
         else:
             written = compile_bare(self.graph)
         code, inputs = written.code, self._inputs(24)
@@ -143,13 +169,17 @@ class BareNetwork:
         code.use("har_test.h")
         code.table("har_test_input", inputs[telling], "The self-test's input, and its output on the host.")
         code.table("har_test_output", outputs[telling])
-        return Generated(code, "tensor", {"model": written, "source": self.graph.inputs[0], "result": self.graph.outputs[0]})
+        return Generated(
+            code, "tensor", {"model": written, "source": self.graph.inputs[0], "result": self.graph.outputs[0]}
+        )
 
     def cases(self, backend: str) -> Cases:
         inputs, numbers = self._inputs(_BARE_CASES), np.arange(_BARE_CASES)
         outputs = Interpreter(self.tflite).run(inputs)
         nothing = np.zeros((_BARE_CASES, 0), np.int8)
-        return Cases(inputs, np.array([0, _BARE_CASES]), numbers, np.full(_BARE_CASES, UNLABELLED), nothing, outputs, outputs)
+        return Cases(
+            inputs, np.array([0, _BARE_CASES]), numbers, np.full(_BARE_CASES, UNLABELLED), nothing, outputs, outputs
+        )
 
     def shrink_advice(self) -> str:
         return "Give the network fewer filters or a shorter input"

@@ -10,7 +10,10 @@ from hartool.codegen.code import Code
 
 @dataclass(frozen=True)
 class Affine:
-    """clip((biases + weights . x) >> shifts). With one column of weights for several inputs, it scales each on its own."""
+    """clip((biases + weights . x) >> shifts).
+
+    With one column of weights for several inputs, it scales each on its own.
+    """
 
     weights: np.ndarray
     biases: np.ndarray
@@ -46,7 +49,10 @@ class Affine:
 
 
 def quantize_affine(weights: np.ndarray, biases: np.ndarray, limit: int, round_up: bool = False) -> Affine:
-    """From real `weights` ([outputs][inputs], or a vector to scale by) and `biases`. Outputs round to nearest, or up."""
+    """From real `weights` ([outputs][inputs], or a vector to scale by) and `biases`.
+
+    Outputs round to nearest, or up.
+    """
     matrix = weights.reshape(len(biases), -1)
     largest = np.maximum(np.abs(matrix).max(axis=1), np.abs(biases) * 2.0**-30)
     shifts = np.clip(np.floor(np.log2(32767 / np.maximum(largest, 1e-9))), 0, 36).astype(np.int64)

@@ -19,7 +19,10 @@ from hartool.models.feature_model import fit_on_features
 
 @dataclass(frozen=True)
 class Forest:
-    """The nodes of all trees, each tree in pre-order. A window goes to the next node if its feature <= the threshold."""
+    """The nodes of all trees, each tree in pre-order.
+
+    A window goes to the next node if its feature <= the threshold.
+    """
 
     roots: np.ndarray
     features: np.ndarray  # -1 for a leaf
@@ -39,8 +42,15 @@ class Forest:
         forest = RandomForestClassifier(len(self.roots))
         forest.estimators_ = [DecisionTreeClassifier() for _ in self.roots]
         for model in (forest, *forest.estimators_):
-            model.classes_, model.n_classes_, model.n_outputs_, model.n_features_in_ = np.arange(classes), classes, 1, self.inputs
-        for model, first, end in zip(forest.estimators_, self.roots, [*self.roots[1:], len(self.features)], strict=True):
+            model.classes_, model.n_classes_, model.n_outputs_, model.n_features_in_ = (
+                np.arange(classes),
+                classes,
+                1,
+                self.inputs,
+            )
+        for model, first, end in zip(
+            forest.estimators_, self.roots, [*self.roots[1:], len(self.features)], strict=True
+        ):
             split, count = self.features[first:end] >= 0, end - first
             nodes = np.zeros(count, NODE_DTYPE)
             nodes["left_child"] = np.where(split, np.arange(1, count + 1), -1)
@@ -53,7 +63,9 @@ class Forest:
 
     def scores(self, features: np.ndarray) -> np.ndarray:
         everything = len(self.roots) * self.leaf_total
-        return np.asarray(np.rint(self.estimator.predict_proba(features) * everything), np.int64) * SCORE_ONE // everything
+        return (
+            np.asarray(np.rint(self.estimator.predict_proba(features) * everything), np.int64) * SCORE_ONE // everything
+        )
 
     double_scores = scores
 
@@ -69,7 +81,9 @@ class Forest:
 
     def translation(self, code: Code) -> Translation:
         classes, everything = self.votes.shape[1], len(self.roots) * self.leaf_total
-        share = f"scores[index] = (uint16_t)((uint32_t)(outputs[index] * {everything}.0 + 0.5) * 32768u / {everything}u);"
+        share = (
+            f"scores[index] = (uint16_t)((uint32_t)(outputs[index] * {everything}.0 + 0.5) * 32768u / {everything}u);"
+        )
         finish = [ctext.block("for (int32_t index = 0; index < HAR_CLASSES; index++)", [share])]
         least_bytes = int((self.features >= 0).sum()) * 16
         return Translation(self.estimator, [], "har->features", classes, finish, least_bytes)
@@ -121,10 +135,15 @@ def from_trees(trees: list[DecisionTreeClassifier], present: np.ndarray, classes
 def fit_head(features: np.ndarray, task: Task) -> FittedHead:
     options = task.options
     forest = RandomForestClassifier(
-        options["trees"], max_depth=options["depth"], max_leaf_nodes=options["leaves"] if options["leaves"] > 1 else None, random_state=task.seed
+        options["trees"],
+        max_depth=options["depth"],
+        max_leaf_nodes=options["leaves"] if options["leaves"] > 1 else None,
+        random_state=task.seed,
     )
     forest.fit(features, task.windows.labels, task.weights)
-    return FittedHead(from_trees(forest.estimators_, forest.classes_, task.classes), forest.predict, forest.feature_importances_)
+    return FittedHead(
+        from_trees(forest.estimators_, forest.classes_, task.classes), forest.predict, forest.feature_importances_
+    )
 
 
 def fit(task: Task) -> Fitted:

@@ -27,7 +27,9 @@ class NetworkModel:
 
     def features(self, windows: Windows) -> np.ndarray:
         gains, offsets, shifts = self.scaling.T
-        parts = [np.clip(batch.array() * gains + offsets >> shifts, -128, 127).astype(np.int8) for batch in windows.batches()]
+        parts = [
+            np.clip(batch.array() * gains + offsets >> shifts, -128, 127).astype(np.int8) for batch in windows.batches()
+        ]
         return np.concatenate(parts).reshape(len(windows), -1)
 
     @functools.cached_property
@@ -53,4 +55,6 @@ def input_scaling(tflite: bytes, centres: np.ndarray, scales: np.ndarray) -> np.
     steps = 1 / (scales.astype(np.float64) * tensor.scale)
     shifts = np.minimum(np.floor(np.log2(16383 / steps)), 21)  # so that no product or sum leaves 32 bits
     gains = np.rint(steps * 2**shifts)
-    return np.stack([gains, np.rint((tensor.zero_point + 0.5) * 2**shifts - centres * gains), shifts], axis=1).astype(np.int32)
+    return np.stack([gains, np.rint((tensor.zero_point + 0.5) * 2**shifts - centres * gains), shifts], axis=1).astype(
+        np.int32
+    )

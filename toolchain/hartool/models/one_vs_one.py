@@ -32,7 +32,9 @@ def vote(margins: np.ndarray, classes: int) -> np.ndarray:
     return scores
 
 
-def assemble(vectors: np.ndarray, counts: np.ndarray, coefficients: np.ndarray, biases: np.ndarray, **kernel: object) -> SVC:
+def assemble(
+    vectors: np.ndarray, counts: np.ndarray, coefficients: np.ndarray, biases: np.ndarray, **kernel: object
+) -> SVC:
     """A scikit-learn SVC with these contents, in libsvm's signs. `coefficients` is [vectors][classes - 1]."""
     classes, precomputed = len(counts), kernel["kernel"] == "precomputed"
     svc = SVC(decision_function_shape="ovo", **kernel).fit(np.eye(classes), np.arange(classes))
@@ -59,7 +61,8 @@ def vote_on_doubles(code: Code, classes: int) -> list[str]:
     count, sign = len(pairs_of(classes)), "-" * (classes == 2)
     convert = [
         f"const double value = {sign}outputs[index];",
-        f"const int32_t whole = value > {MARGIN_LIMIT}.0 ? {MARGIN_LIMIT} : value < -{MARGIN_LIMIT}.0 ? -{MARGIN_LIMIT} : (int32_t)value;",
+        f"const int32_t whole = value > {MARGIN_LIMIT}.0 ? {MARGIN_LIMIT} : "
+        f"value < -{MARGIN_LIMIT}.0 ? -{MARGIN_LIMIT} : (int32_t)value;",
         "",
         f"margins[index] = whole + (whole < {MARGIN_LIMIT} && value > whole);",
     ]

@@ -39,7 +39,9 @@ _TYPES = {
 def _pack(value: Any, path: str, arrays: dict[str, np.ndarray], files: dict[str, bytes]) -> Any:
     if dataclasses.is_dataclass(value):
         fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-        return {"type": type(value).__name__} | {name: _pack(part, f"{path}.{name}", arrays, files) for name, part in fields.items()}
+        return {"type": type(value).__name__} | {
+            name: _pack(part, f"{path}.{name}", arrays, files) for name, part in fields.items()
+        }
     if isinstance(value, tuple):
         return [_pack(part, f"{path}.{index}", arrays, files) for index, part in enumerate(value)]
     if isinstance(value, np.ndarray):
@@ -58,7 +60,9 @@ def _unpack(value: Any, arrays: dict[str, np.ndarray], files: dict[str, bytes]) 
     if not isinstance(value, dict):
         return value
     if "type" not in value:
-        return arrays[value["array"]] if "array" in value else files[value["file"]] if "file" in value else value["table"]
+        return (
+            arrays[value["array"]] if "array" in value else files[value["file"]] if "file" in value else value["table"]
+        )
     kind = getattr(importlib.import_module(f"hartool.{_TYPES[value['type']]}"), value["type"])
     return kind(**{name: _unpack(part, arrays, files) for name, part in value.items() if name != "type"})
 
@@ -72,7 +76,11 @@ def _without_defaults(value: Any) -> Any:
     if not dataclasses.is_dataclass(value):
         return value
     parts = ((field, getattr(value, field.name)) for field in dataclasses.fields(value))
-    return {field.name: _without_defaults(part) for field, part in parts if isinstance(part, np.ndarray) or part != field.default}
+    return {
+        field.name: _without_defaults(part)
+        for field, part in parts
+        if isinstance(part, np.ndarray) or part != field.default
+    }
 
 
 def fingerprint(*parts: Any) -> str:
@@ -89,7 +97,9 @@ def write_model(model: Model, folder: Path) -> None:
         (folder / name).write_bytes(content)
     heading = {"format": "hartool-model", "version": FORMAT_VERSION, "hartool": __version__}
     manifest = heading | {"model": packed, "files": stored.file_hashes(folder)}
-    stored.write_text(folder / stored.MANIFEST, stored.json_text(manifest | {"checksum": fingerprint(json.dumps(packed))}))
+    stored.write_text(
+        folder / stored.MANIFEST, stored.json_text(manifest | {"checksum": fingerprint(json.dumps(packed))})
+    )
 
 
 def save_model(model: Model, folder: str | Path) -> None:
@@ -104,7 +114,9 @@ def load_model(folder: str | Path) -> Model:
         names = {name: digest for name, digest in manifest["files"].items() if name.endswith((".npz", ".tflite"))}
         edited = manifest["checksum"] != fingerprint(json.dumps(manifest["model"]))
         if changed := stored.changed_files(folder, names) + [stored.MANIFEST] * edited:
-            raise InputError(f"The model in {folder} is damaged: {changed[0]} is missing or was changed. Train or copy it again.")
+            raise InputError(
+                f"The model in {folder} is damaged: {changed[0]} is missing or was changed. Train or copy it again."
+            )
         files = {name: (folder / name).read_bytes() for name in names if name.endswith(".tflite")}
         model: Model = _unpack(manifest["model"], stored.read_arrays(folder / _ARRAYS), files)
         return model

@@ -95,7 +95,9 @@ class KernelSvm:
 
     def _estimator(self, one: int, **kernel: Any) -> SVC:
         unit = 2.0**-self.shift
-        return assemble(self.vectors, self.counts, self.coefficients * (unit * one), (self.biases + 1) * unit - 1, **kernel)
+        return assemble(
+            self.vectors, self.counts, self.coefficients * (unit * one), (self.biases + 1) * unit - 1, **kernel
+        )
 
     @functools.cached_property
     def _on_integer_kernel(self) -> SVC:
@@ -118,7 +120,10 @@ class KernelSvm:
     def write(self, code: Code, name: str, features: str, scores: str) -> list[str]:
         code.use("har_svm.h")
         pairs, padded = len(self.biases), -(-len(self.scaling) // 4) * 4
-        title = f"SVM: {len(self.vectors)} vectors of {len(self.scaling)}, {f'degree {self.degree}' if self.degree else 'RBF'}"
+        title = (
+            f"SVM: {len(self.vectors)} vectors of {len(self.scaling)}, "
+            f"{f'degree {self.degree}' if self.degree else 'RBF'}"
+        )
         description = ctext.structure(
             "har_svm_t",
             f"{name}_svm",
@@ -136,15 +141,23 @@ class KernelSvm:
         )
         code.tables.append(description)
         own = name.removeprefix("har_")
-        code.scratch.append(f"struct {{ int64_t sums[{pairs}]; int32_t margins[{pairs}]; int16_t point[{padded}]; }} {own};")
+        code.scratch.append(
+            f"struct {{ int64_t sums[{pairs}]; int32_t margins[{pairs}]; int16_t point[{padded}]; }} {own};"
+        )
         point, sums, margins = (f"har->scratch.{own}.{member}" for member in ("point", "sums", "margins"))
         lines = write_point(code, f"{name}_scaling", self.scaling, point)
-        lines += [ctext.call("har_svm", f"&{name}_svm", point, sums, margins), f"har_vote({margins}, HAR_CLASSES, scores);"]
+        lines += [
+            ctext.call("har_svm", f"&{name}_svm", point, sums, margins),
+            f"har_vote({margins}, HAR_CLASSES, scores);",
+        ]
         code.step(name, _STEP, lines, title, 12 * pairs + 2 * padded)
         return [ctext.call(name, "har", features, scores)]
 
     def translation(self, code: Code) -> Translation:
-        prepare = [f"int16_t point[{len(self.scaling)}];", *self.scaling.write(code, "har_model_scaling", "har->features", "point", "int16_t")]
+        prepare = [
+            f"int16_t point[{len(self.scaling)}];",
+            *self.scaling.write(code, "har_model_scaling", "har->features", "point", "int16_t"),
+        ]
         finish, least_bytes = vote_on_doubles(code, len(self.counts)), self.vectors.size * _BYTES_PER_TERM
         return Translation(self._on_true_kernel, prepare, "point", len(self.biases), finish, least_bytes)
 
@@ -158,20 +171,26 @@ def _kernel_settings(degree: int, gain: int) -> dict[str, Any]:
     return {"kernel": "rbf", "gamma": gain / 2**32 * np.log(2)}
 
 
-def _separate(x: np.ndarray, labels: np.ndarray, weights: np.ndarray, pair: tuple[int, int], task: Task) -> tuple[np.ndarray, float]:
+def _separate(
+    x: np.ndarray, labels: np.ndarray, weights: np.ndarray, pair: tuple[int, int], task: Task
+) -> tuple[np.ndarray, float]:
     """A plane whose positive side is the pair's first class. A class with no windows loses."""
     first, second = (labels == label for label in pair)
     if not (first.any() and second.any()):
         return np.zeros(x.shape[1]), 1.0 if first.any() else -1.0
     both = first | second
-    plane = LinearSVC(C=task.options["cost"] / 10, dual=False, intercept_scaling=10).fit(x[both], first[both], weights[both])
+    plane = LinearSVC(C=task.options["cost"] / 10, dual=False, intercept_scaling=10).fit(
+        x[both], first[both], weights[both]
+    )
     return plane.coef_[0], float(plane.intercept_[0])
 
 
 def _fit_linear(features: np.ndarray, task: Task) -> FittedHead:
     scaling = fit_scaling(features, task)
     z = scaling.apply(features)
-    normals, offsets = zip(*(_separate(z, task.windows.labels, task.weights, pair, task) for pair in pairs_of(task.classes)), strict=True)
+    normals, offsets = zip(
+        *(_separate(z, task.windows.labels, task.weights, pair, task) for pair in pairs_of(task.classes)), strict=True
+    )
     folded = scaling.then(np.array(normals) * MARGIN_ONE, np.array(offsets) * MARGIN_ONE)
     head = LinearSvm(quantize_affine(folded.weights, folded.biases, MARGIN_LIMIT, round_up=True), task.classes)
     return FittedHead(head, lambda x: vote(np.ceil(folded.apply(x)), task.classes).argmax(axis=1))
@@ -187,7 +206,9 @@ def _within_budget(
     for label in range(classes):
         own = np.unique(svc.support_vectors_[owners == label], axis=0)
         count = min(len(own), 1 + max(0, task.options["vectors"] - classes) * len(own) // len(owners))
-        groups.append(KMeans(count, n_init=1, random_state=task.seed).fit(own).cluster_centers_.round() if count else own)
+        groups.append(
+            KMeans(count, n_init=1, random_state=task.seed).fit(own).cluster_centers_.round() if count else own
+        )
     vectors, counts = np.concatenate(groups), np.array([len(group) for group in groups])
     owners = np.repeat(np.arange(classes), counts)
     kernel = functools.partial(pairwise_kernels, metric=settings["kernel"], filter_params=True, **settings)
@@ -213,7 +234,9 @@ def _fit_kernel(features: np.ndarray, task: Task) -> FittedHead:
     settings = _kernel_settings(degree, gain)
     # A sample that favours the small classes stands in for the weights.
     count = min(len(points), _MAX_KERNEL_WINDOWS)
-    sample = np.sort(np.random.default_rng(task.seed).choice(len(points), count, replace=False, p=task.weights / task.weights.sum()))
+    sample = np.sort(
+        np.random.default_rng(task.seed).choice(len(points), count, replace=False, p=task.weights / task.weights.sum())
+    )
     weights = task.weights if count == len(points) else None
     svc = SVC(C=task.options["cost"], **settings).fit(points[sample], task.windows.labels[sample], weights)
     if len(svc.support_) <= task.options["vectors"] and len(svc.classes_) == task.classes:
@@ -224,7 +247,9 @@ def _fit_kernel(features: np.ndarray, task: Task) -> FittedHead:
     shift = int(np.clip(np.floor(np.log2(32767 / max(np.abs(coefficients).max(), 1e-9))), 0, 30))
     whole = np.clip(np.rint(coefficients * 2**shift), -32767, 32767).astype(np.int16)
     rounded_up = np.rint(biases * MARGIN_ONE * 2**shift).astype(np.int64) + (1 << shift) - 1
-    head = KernelSvm(scaling, vectors.astype(np.int8), np.array(counts, np.int32), whole, rounded_up, shift, degree, gain)
+    head = KernelSvm(
+        scaling, vectors.astype(np.int8), np.array(counts, np.int32), whole, rounded_up, shift, degree, gain
+    )
     return FittedHead(head, lambda x: svc.predict(scaling.apply(x)))
 
 

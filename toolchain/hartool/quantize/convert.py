@@ -45,7 +45,9 @@ class _TensorFlowLayers:
     def rows(self, x: tf.Tensor) -> int:
         return int(x.shape[2])
 
-    def conv(self, x: tf.Tensor, filters: int, taps: int, stride: int = 1, same: bool = False, relu: bool = True) -> tf.Tensor:
+    def conv(
+        self, x: tf.Tensor, filters: int, taps: int, stride: int = 1, same: bool = False, relu: bool = True
+    ) -> tf.Tensor:
         weights, biases = next(self._parts).arrays()
         y = tf.nn.bias_add(tf.nn.conv2d(x, weights.T[None], [1, stride], "SAME" if same else "VALID"), biases)
         return tf.nn.relu(y) if relu else y

@@ -64,11 +64,15 @@ def _exp_of_negative(x: np.ndarray, integer_bits: int) -> np.ndarray:
     rest = (x & (quarter - 1)) - quarter
     t = (rest << integer_bits) + (1 << 28)
     t2 = high_multiply(t, t)
-    series = shift_right(high_multiply(shift_right(high_multiply(t2, t2), 2) + high_multiply(t2, t), round(2**31 / 3)) + t2, 1)
+    series = shift_right(
+        high_multiply(shift_right(high_multiply(t2, t2), 2) + high_multiply(t2, t), round(2**31 / 3)) + t2, 1
+    )
     centre = round(math.exp(-1 / 8) * 2**31)
     result = centre + high_multiply(centre, t + series)
     for bit in range(integer_bits + 2):
-        result = np.where((rest - x) & (quarter << bit), high_multiply(result, round(math.exp(-(2.0**bit) / 4) * 2**31)), result)
+        result = np.where(
+            (rest - x) & (quarter << bit), high_multiply(result, round(math.exp(-(2.0**bit) / 4) * 2**31)), result
+        )
     return np.where(x == 0, ONE, result)
 
 

@@ -71,7 +71,9 @@ def _read_options(operator: tflite.Operator) -> tuple[str, dict[str, Any]]:
     options.Init(table.Bytes, table.Pos)
     getters = inspect.getmembers(type(options), inspect.isfunction)
     scalars = (name for name, getter in getters if getter.__code__.co_argcount == 1)
-    return kind, {name: getattr(options, name)() for name in scalars if not name.endswith(("AsNumpy", "Length", "IsNone"))}
+    return kind, {
+        name: getattr(options, name)() for name in scalars if not name.endswith(("AsNumpy", "Length", "IsNone"))
+    }
 
 
 def _read(model: tflite.Model) -> Graph:
@@ -144,7 +146,9 @@ def write_tflite(graph: Graph) -> bytes:
             Outputs=indices(operator.outputs),
             Intermediates=indices(operator.intermediates) if operator.intermediates else None,
             BuiltinOptionsType=getattr(tflite.BuiltinOptions, operator.options_type),
-            BuiltinOptions=None if operator.options_type == "NONE" else table(operator.options_type, **operator.options),
+            BuiltinOptions=None
+            if operator.options_type == "NONE"
+            else table(operator.options_type, **operator.options),
         )
 
     def write_code(name: str, version: int) -> int:
@@ -163,6 +167,8 @@ def write_tflite(graph: Graph) -> bytes:
         Outputs=indices(graph.outputs),
     )
     operator_codes = tables([write_code(*code) for code in codes])
-    model = table("Model", Version=3, OperatorCodes=operator_codes, Subgraphs=tables([subgraph]), Buffers=tables(buffers))
+    model = table(
+        "Model", Version=3, OperatorCodes=operator_codes, Subgraphs=tables([subgraph]), Buffers=tables(buffers)
+    )
     builder.Finish(model, b"TFL3")
     return bytes(builder.Output())

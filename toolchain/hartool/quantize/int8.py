@@ -28,7 +28,9 @@ def admit(data: bytes) -> tuple[bytes, Graph]:
     for operator in graph.operators:
         _check_types(operator)
     if len(graph.inputs) != 1 or len(graph.outputs) != 1:
-        raise InputError(f"The model has {len(graph.inputs)} inputs and {len(graph.outputs)} outputs. Give it one of each.")
+        raise InputError(
+            f"The model has {len(graph.inputs)} inputs and {len(graph.outputs)} outputs. Give it one of each."
+        )
     for end in (*graph.inputs, *graph.outputs):
         if end.dtype != "int8":
             raise InputError(f"The model's input or output is {end.dtype}, not int8. {_FULL_INT8}")
@@ -41,7 +43,9 @@ def admit(data: bytes) -> tuple[bytes, Graph]:
 
 
 def _check_types(operator: Operator) -> None:
-    tensors = [tensor for tensor in (*operator.inputs, *operator.outputs) if tensor is not None and not tensor.is_variable]
+    tensors = [
+        tensor for tensor in (*operator.inputs, *operator.outputs) if tensor is not None and not tensor.is_variable
+    ]
     if any(tensor.dtype.startswith("float") for tensor in tensors):
         hybrid = any(tensor.dtype == "int8" and tensor.data is not None for tensor in tensors)
         kind = "is hybrid: int8 weights with float activations" if hybrid else "works on floats"
@@ -49,6 +53,12 @@ def _check_types(operator: Operator) -> None:
     for tensor in tensors:
         if tensor.dtype not in ("int8", "int32", "int64") and tensor.data is None:
             raise InputError(f"The model's {operator.name} works on {tensor.dtype}, not int8. {_FULL_INT8}")
-        sound = len(tensor.scales) == len(tensor.zero_points) > 0 and np.all(np.isfinite(tensor.scales) & (tensor.scales > 0))
-        if tensor.dtype == "int8" and not (sound and -128 <= tensor.zero_points.min() <= tensor.zero_points.max() <= 127):
-            raise InputError(f"The model's {operator.name} has a tensor whose quantisation is missing or damaged. {_FULL_INT8}")
+        sound = len(tensor.scales) == len(tensor.zero_points) > 0 and np.all(
+            np.isfinite(tensor.scales) & (tensor.scales > 0)
+        )
+        if tensor.dtype == "int8" and not (
+            sound and -128 <= tensor.zero_points.min() <= tensor.zero_points.max() <= 127
+        ):
+            raise InputError(
+                f"The model's {operator.name} has a tensor whose quantisation is missing or damaged. {_FULL_INT8}"
+            )

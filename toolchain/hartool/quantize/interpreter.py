@@ -51,7 +51,9 @@ class Interpreter:
 
     def run(self, inputs: np.ndarray) -> np.ndarray:
         """One flat output for each input. A recurrent network starts each from rest."""
-        return np.stack([self._invoke(np.ascontiguousarray(row, np.int8).reshape(self._shape)).ravel() for row in inputs])
+        return np.stack(
+            [self._invoke(np.ascontiguousarray(row, np.int8).reshape(self._shape)).ravel() for row in inputs]
+        )
 
     def _invoke(self, tensor: np.ndarray) -> np.ndarray:
         engine = self._engine

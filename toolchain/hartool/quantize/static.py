@@ -17,7 +17,9 @@ def slices(operator: Operator) -> tuple[slice | int, ...]:
     """A STRIDED_SLICE's or SLICE's selection, as a NumPy index."""
     begin, second = operator.constant(1).tolist(), operator.constant(2).tolist()
     if operator.name == "SLICE":
-        return tuple(slice(first, None if size < 0 else first + size) for first, size in zip(begin, second, strict=True))
+        return tuple(
+            slice(first, None if size < 0 else first + size) for first, size in zip(begin, second, strict=True)
+        )
     options = operator.options
     if options.get("EllipsisMask") or options.get("NewAxisMask") or options.get("Offset"):
         raise ValueError("its ellipsis, new-axis or offset form is not supported")
@@ -64,7 +66,9 @@ def make_static(graph: Graph) -> bool:
             wanted = operator.constant(1).tolist()
             rest = operator.input(0).size // max(1, -math.prod(wanted))
             result.shape = tuple(rest if size == -1 else size for size in wanted)
-        elif operator.name == "FULLY_CONNECTED" and graph.operators != before and not operator.options.get("KeepNumDims"):
+        elif (
+            operator.name == "FULLY_CONNECTED" and graph.operators != before and not operator.options.get("KeepNumDims")
+        ):
             units, depth = operator.input(1).shape
             result.shape = (operator.input(0).size // depth, units)
     return graph.operators != before

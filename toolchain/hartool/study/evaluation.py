@@ -48,7 +48,11 @@ class Evaluation:
 
     def to_json(self) -> dict[str, Any]:
         def scores(matrix: np.ndarray) -> dict[str, Any]:
-            return {"macro_f1": metrics.macro_f1(matrix), "accuracy": metrics.accuracy(matrix), "windows": int(matrix.sum())}
+            return {
+                "macro_f1": metrics.macro_f1(matrix),
+                "accuracy": metrics.accuracy(matrix),
+                "windows": int(matrix.sum()),
+            }
 
         return scores(self.confusion) | {
             "cv": self.scheme,
@@ -56,7 +60,8 @@ class Evaluation:
             "classes": list(self.classes),
             "confusion": self.confusion.tolist(),
             "folds": [
-                scores(self._confusion([fold])) | {"test_subjects": natural_order(fold.subjects), "train_subjects": fold.train_subjects}
+                scores(self._confusion([fold]))
+                | {"test_subjects": natural_order(fold.subjects), "train_subjects": fold.train_subjects}
                 for fold in self.folds
             ],
         }

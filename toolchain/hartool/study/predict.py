@@ -23,7 +23,9 @@ def cut_for(model: Model, dataset: Dataset) -> Corpus:
     signal = model.signal
     for recording in dataset.recordings:
         if recording.rate_hz and abs(recording.rate_hz / signal.rate_hz - 1) > 0.01:
-            raise InputError(f"{recording.path} is at {recording.rate_hz:g} Hz, and the model needs {signal.rate_hz:g} Hz.")
+            raise InputError(
+                f"{recording.path} is at {recording.rate_hz:g} Hz, and the model needs {signal.rate_hz:g} Hz."
+            )
     corpus = cut(dataset.recordings, signal, model.classes)
     if not len(corpus.starts):
         raise InputError(f"No recording is as long as the model's window, {signal.window} samples.")
@@ -34,7 +36,13 @@ def predict(model: Model, dataset: Dataset) -> list[Prediction]:
     """What har_push would give, once a hop."""
     corpus, signal = cut_for(model, dataset), model.signal
     windows = corpus.all()
-    rows = zip(windows.recordings.tolist(), windows.starts - corpus.edges[windows.recordings], answers(model.scores(windows)), windows.labels, strict=True)
+    rows = zip(
+        windows.recordings.tolist(),
+        windows.starts - corpus.edges[windows.recordings],
+        answers(model.scores(windows)),
+        windows.labels,
+        strict=True,
+    )
     return [
         Prediction(
             corpus.paths[recording],

@@ -22,7 +22,10 @@ def _signal(dataset: Dataset, settings: Settings) -> Signal:
     if None in rates:
         raise InputError("The data does not say its sample rate: it has no time column. Pass --rate, in Hz.")
     if len(rates) > 1:
-        raise InputError(f"The recordings have different rates ({', '.join(f'{r:g}' for r in sorted(filter(None, rates))[:6])} Hz). Choose one with --rate.")
+        raise InputError(
+            f"The recordings have different rates "
+            f"({', '.join(f'{r:g}' for r in sorted(filter(None, rates))[:6])} Hz). Choose one with --rate."
+        )
     rate_hz = float(rates.pop() or 0)
     window = window_samples(settings.window, rate_hz)
     hop, step = max(1, round(window * (1 - settings.overlap))), find_kind(settings.model).hop_step
@@ -33,7 +36,9 @@ def _signal(dataset: Dataset, settings: Settings) -> Signal:
 
 
 def _classes(dataset: Dataset, wanted: tuple[str, ...]) -> list[str]:
-    found = natural_order(r.label_names[number] for r in dataset.recordings for number in np.unique(r.labels) if number >= 0)
+    found = natural_order(
+        r.label_names[number] for r in dataset.recordings for number in np.unique(r.labels) if number >= 0
+    )
     if not found:
         raise InputError("The data has no labels. Add a column named label.")
     by_lower = {name.lower(): name for name in found} | {name: name for name in found}
@@ -41,7 +46,10 @@ def _classes(dataset: Dataset, wanted: tuple[str, ...]) -> list[str]:
         raise InputError(f'There is no class "{unknown[0]}". The classes are {", ".join(found)}.')
     classes = list(dict.fromkeys(by_lower.get(name) or by_lower[name.lower()] for name in wanted)) or found
     if len(classes) > MAX_CLASSES:
-        raise InputError(f"The data has {len(classes)} classes, and the limit is {MAX_CLASSES}. Check the label column, or pass --classes.")
+        raise InputError(
+            f"The data has {len(classes)} classes, and the limit is {MAX_CLASSES}. Check the label column, "
+            f"or pass --classes."
+        )
     return classes
 
 
@@ -64,5 +72,8 @@ def prepare(dataset: Dataset, settings: Settings, notify: Notify) -> Corpus:
     if len(corpus.classes) < 2:
         raise InputError(f"There is only one class, {corpus.classes[0]}. A model needs two or more.")
     if None in corpus.subjects:
-        notify("No subject is known for some recordings, so each counts as a person. If people recur, the scores will flatter.")
+        notify(
+            "No subject is known for some recordings, so each counts as a person. If people recur, "
+            "the scores will flatter."
+        )
     return corpus

@@ -31,7 +31,9 @@ def _host_latency_ms(bundle: Bundle) -> float:
     return statistics.median(times) * 1e3
 
 
-def replay(folder: str | Path, port: str | None = None, windows: int | None = DEFAULT_WINDOWS, progress: Progress = no_progress) -> Report:
+def replay(
+    folder: str | Path, port: str | None = None, windows: int | None = DEFAULT_WINDOWS, progress: Progress = no_progress
+) -> Report:
     bundle = load_bundle(Path(folder))
     report = run_replay(bundle, port, windows, progress=progress)
     report.host_latency_ms = _host_latency_ms(bundle)

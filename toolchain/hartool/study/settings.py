@@ -24,7 +24,9 @@ class Settings:
         """The model's defaults, overridden by `options`. Checks all the settings."""
         defaults = find_kind(self.model).options
         if not 0 <= self.overlap < 1:
-            raise InputError(f"An overlap of {self.overlap:g} is impossible. Give a share from 0 to below 1, such as 0.75.")
+            raise InputError(
+                f"An overlap of {self.overlap:g} is impossible. Give a share from 0 to below 1, such as 0.75."
+            )
         if not 0 <= self.balance <= 1 or not 0 <= self.seed < 2**32:
             raise InputError("--balance must be from 0 to 1, and --seed from 0 to below 2^32.")
         for name, value in self.options.items():

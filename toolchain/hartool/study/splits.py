@@ -23,7 +23,9 @@ class Split:
 def _people(windows: Windows) -> list[str]:
     people = natural_order(windows.subjects)
     if len(people) < 2:
-        raise InputError(f"All the windows are of one subject ({people[0]}), so nobody is left to test on. Add recordings of others.")
+        raise InputError(
+            f"All the windows are of one subject ({people[0]}), so nobody is left to test on. Add recordings of others."
+        )
     return people
 
 
@@ -35,7 +37,9 @@ def _apart(windows: Windows, tested: Sequence[str]) -> Split:
 def _deal(windows: Windows, folds: int, seed: int) -> list[list[str]]:
     """Of many random deals, the first that leaves fewest classes missing from one side of a fold."""
     people, subjects, labels = _people(windows), windows.subjects, windows.labels
-    does = np.array([np.bincount(labels[subjects == person], minlength=len(windows.corpus.classes)) > 0 for person in people])
+    does = np.array(
+        [np.bincount(labels[subjects == person], minlength=len(windows.corpus.classes)) > 0 for person in people]
+    )
     random = np.random.default_rng(seed)
 
     def missing(deal: list[np.ndarray]) -> tuple[int, int]:

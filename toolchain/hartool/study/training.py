@@ -35,13 +35,17 @@ def fit_and_test(split: Split, settings: Settings, progress: Progress = no_progr
     labels = split.train.labels
     if len(np.unique(labels)) < 2:
         tested = ", ".join(natural_order(split.test.subjects))
-        raise InputError(f"Without the test subjects ({tested}) only one class is left to train on. Add recordings of others.")
+        raise InputError(
+            f"Without the test subjects ({tested}) only one class is left to train on. Add recordings of others."
+        )
     weights = np.bincount(labels)[labels] ** -float(settings.balance)
     task = Task(split.train, weights / weights.mean(), settings.model_options(), settings.seed, progress)
     with threadpool_limits(1):  # so that the result does not depend on the number of cores
         fitted = find_kind(settings.model).fit(task)
         scores, float_labels = classify(fitted.classifier, split.test), fitted.float_labels(split.test)
-    return fitted.classifier, Fold(split.test.labels, split.test.subjects, scores, float_labels, natural_order(split.train.subjects))
+    return fitted.classifier, Fold(
+        split.test.labels, split.test.subjects, scores, float_labels, natural_order(split.train.subjects)
+    )
 
 
 def _held_out(test: Windows) -> HeldOut:
@@ -82,12 +86,16 @@ def train(
     card = {
         "data": dataset.name,
         "sensors": list(dataset.sensors),
-        "options": {name: list(value) if isinstance(value, tuple) else value for name, value in settings.model_options().items()},
+        "options": {
+            name: list(value) if isinstance(value, tuple) else value for name, value in settings.model_options().items()
+        },
         "seed": settings.seed,
         "train_windows": len(split.train),
         "scores": evaluation.to_json(),
     }
-    return Training(Model(settings.model, corpus.signal, corpus.classes, classifier, _held_out(split.test), card), evaluation)
+    return Training(
+        Model(settings.model, corpus.signal, corpus.classes, classifier, _held_out(split.test), card), evaluation
+    )
 
 
 def _test(split: Split, settings: Settings) -> Fold:
@@ -95,7 +103,11 @@ def _test(split: Split, settings: Settings) -> Fold:
 
 
 def evaluate(
-    dataset: Dataset, settings: Settings, cv: str = "subjects:5", notify: Notify = ignore, progress: Progress = no_progress
+    dataset: Dataset,
+    settings: Settings,
+    cv: str = "subjects:5",
+    notify: Notify = ignore,
+    progress: Progress = no_progress,
 ) -> Evaluation:
     """Trains once for each fold, on all cores."""
     corpus = prepare(dataset, settings, notify)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hartool.codegen import ctext
 from hartool.codegen.code import Code
 from hartool.codegen.network.layer import Clamped, Layer, Overlap, Site, Values
 from hartool.codegen.network.lookup import LEVELS, Lookup
@@ -71,7 +70,9 @@ def _product(operator: Operator) -> tuple[np.ndarray, list[str]]:
     mantissa, shift = split_multiplier(a.scale * b.scale / result.scale)
     answers = requantize(np.outer(LEVELS - a.zero_point, LEVELS - b.zero_point), mantissa, shift) + result.zero_point
     product = f"{_less('a', a.zero_point)} * {_less('b', b.zero_point)}"
-    return answers, [f"const int32_t result = {_less(f'har_requantize({product}, {mantissa}, {shift})', -result.zero_point)};"]
+    return answers, [
+        f"const int32_t result = {_less(f'har_requantize({product}, {mantissa}, {shift})', -result.zero_point)};"
+    ]
 
 
 def _sum(operator: Operator) -> tuple[np.ndarray, list[str]]:
@@ -106,5 +107,14 @@ def lower_arithmetic(operator: Operator, values: Values) -> list[Layer]:
     loops = merge_loops(shape, *(strides(operand, shape) for operand in (a.shape, b.shape, shape)))
     slopes = None if kind == "mul" else (a.scale / result.scale, b.scale / result.scale * (-1 if kind == "sub" else 1))
     return [
-        Arithmetic(inputs=inputs, output=output, kind=kind, loops=loops, answers=answers, formula=formula, slopes=slopes, clamp=clamp)
+        Arithmetic(
+            inputs=inputs,
+            output=output,
+            kind=kind,
+            loops=loops,
+            answers=answers,
+            formula=formula,
+            slopes=slopes,
+            clamp=clamp,
+        )
     ]

@@ -7,7 +7,17 @@ import numpy as np
 from hartool.codegen import ctext
 from hartool.codegen.code import Code
 from hartool.codegen.network.filters import Filters, read_filters
-from hartool.codegen.network.layer import FULL_RANGE, Layer, Overlap, Site, Sliding, Sweep, Unsupported, Values, image_sweep
+from hartool.codegen.network.layer import (
+    FULL_RANGE,
+    Layer,
+    Overlap,
+    Site,
+    Sliding,
+    Sweep,
+    Unsupported,
+    Values,
+    image_sweep,
+)
 from hartool.quantize.fixed_point import activation_range
 from hartool.quantize.graph import Operator
 

@@ -21,7 +21,9 @@ class Depthwise(Sliding):
         return f"depthwise, {self.sweep.describe()}: {self.shapes()}"
 
     def overlap(self, index: int) -> Overlap | None:
-        return Overlap(self.sweep.pad_before * self.channels, self.channels) if self.out_width == self.channels else None
+        return (
+            Overlap(self.sweep.pad_before * self.channels, self.channels) if self.out_width == self.channels else None
+        )
 
     def define(self, code: Code, name: str) -> None:
         code.use("har_depthwise.h")

@@ -58,7 +58,9 @@ def _simplify_constant_filters(filters: Filters, clamp: tuple[int, int]) -> None
         swing = 128 * np.abs(filters.weights[index]).sum()
         ends = filters.biases[index] + np.array([-swing, swing])
         if np.abs(ends).max() < 2**31 and filters.shifts[index] <= 0:
-            low, high = np.clip(requantize(ends, filters.mantissas[index], filters.shifts[index]) + filters.out_zero, *clamp)
+            low, high = np.clip(
+                requantize(ends, filters.mantissas[index], filters.shifts[index]) + filters.out_zero, *clamp
+            )
             if low == high:
                 filters.weights[index] = 0
                 filters.biases[index] = 4 * (low - filters.out_zero)

@@ -13,7 +13,8 @@ from hartool.codegen.network.movement import Move
 
 
 def fuse(layers: list[Layer], result: Value) -> list[Layer]:
-    needed, live = {result}, []
+    needed = {result}
+    live: list[Layer] = []
     for layer in reversed(layers):
         if layer.output in needed:
             needed.update(layer.inputs)

@@ -63,7 +63,9 @@ class Sweep:
         return int(np.max(done * out_width - needed_from * in_width, initial=0))
 
     def describe(self) -> str:
-        extras = [f"{name} {value}" for name, value in (("stride", self.stride), ("dilation", self.dilation)) if value > 1]
+        extras = [
+            f"{name} {value}" for name, value in (("stride", self.stride), ("dilation", self.dilation)) if value > 1
+        ]
         return ", ".join([f"{self.taps} tap{'s' * (self.taps > 1)}", *extras])
 
 
@@ -165,7 +167,7 @@ def image_sweep(operator: Operator, height: int, width: int) -> tuple[Sweep, int
     def along(rows: int, taps: int, letter: str) -> Sweep:
         stride, dilation = options[f"Stride{letter}"], options.get(f"Dilation{letter}Factor", 1)
         span = (taps - 1) * dilation + 1
-        if not (0 < min(taps, stride, dilation) and max(span, stride) < 2**16 and options["Padding"] in (SAME, VALID)):
+        if not (min(taps, stride, dilation) > 0 and max(span, stride) < 2**16 and options["Padding"] in (SAME, VALID)):
             raise ValueError("its stride, dilation or padding is impossible")
         out_rows = -(-(rows if options["Padding"] == SAME else rows - span + 1) // stride)
         if out_rows < 1:

@@ -27,7 +27,9 @@ class Lookup(Layer):
         return Overlap()
 
     def define(self, code: Code, name: str) -> None:
-        code.table(f"{name}_answers", np.roll(self.answers, 128).astype(np.int8), f"{self.kind}, by the input's bit pattern")
+        code.table(
+            f"{name}_answers", np.roll(self.answers, 128).astype(np.int8), f"{self.kind}, by the input's bit pattern"
+        )
 
     def emit(self, code: Code, site: Site) -> list[str]:
         statement = f"out[index] = {site.name}_answers[(uint8_t)in[index]];"
@@ -77,4 +79,11 @@ FUNCTIONS: dict[str, Callable[[Operator], np.ndarray]] = {
 def lower_lookup(operator: Operator, values: Values) -> list[Layer]:
     source = values.read(operator.input(0))
     answers = np.clip(FUNCTIONS[operator.name](operator), -128, 127)
-    return [Lookup(inputs=[source], output=values.write(operator.output, source.size), kind=operator.name.lower(), answers=answers)]
+    return [
+        Lookup(
+            inputs=[source],
+            output=values.write(operator.output, source.size),
+            kind=operator.name.lower(),
+            answers=answers,
+        )
+    ]

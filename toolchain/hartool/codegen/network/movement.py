@@ -62,7 +62,11 @@ def lower_reshape(operator: Operator, values: Values) -> list[Layer]:
 
 
 def lower_concatenation(operator: Operator, values: Values) -> list[Layer]:
-    sources, result, axis = [operator.input(i) for i in range(len(operator.inputs))], operator.output, operator.options["Axis"]
+    sources, result, axis = (
+        [operator.input(i) for i in range(len(operator.inputs))],
+        operator.output,
+        operator.options["Axis"],
+    )
     if any((source.scale, source.zero_point) != (result.scale, result.zero_point) for source in sources):
         raise ValueError("its inputs and output do not share one quantisation")
     targets = np.split(_memory(result), np.cumsum([source.shape[axis] for source in sources])[:-1], axis)
@@ -75,10 +79,14 @@ def lower_pad(operator: Operator, values: Values) -> list[Layer]:
     source, result, padding = operator.input(0), operator.output, operator.constant(1)
     if padding.min() < 0:
         raise ValueError("its padding is negative")
-    inside = tuple(slice(before, size - after) for (before, after), size in zip(padding.tolist(), result.shape, strict=True))
+    inside = tuple(
+        slice(before, size - after) for (before, after), size in zip(padding.tolist(), result.shape, strict=True)
+    )
     fill = int(operator.constant(2).item()) if operator.optional_input(2) else result.zero_point
     parts = [_part(_memory(source), _memory(result)[inside])]
-    return [Move(inputs=[values.read(source)], output=values.write(result, result.size), kind="pad", parts=parts, fill=fill)]
+    return [
+        Move(inputs=[values.read(source)], output=values.write(result, result.size), kind="pad", parts=parts, fill=fill)
+    ]
 
 
 def lower_selection(operator: Operator, values: Values) -> list[Layer]:

@@ -60,7 +60,9 @@ def lower_reduction(operator: Operator, values: Values) -> list[Layer]:
     axes = {range(len(source.shape))[axis] for axis in operator.constant(1).ravel().tolist()}
     real = [axis for axis in axes if source.shape[axis] > 1]
     first, last = (min(real), max(real) + 1) if real else (0, 0)
-    outer, taps, channels = (math.prod(part) for part in (source.shape[:first], source.shape[first:last], source.shape[last:]))
+    outer, taps, channels = (
+        math.prod(part) for part in (source.shape[:first], source.shape[first:last], source.shape[last:])
+    )
     if taps != math.prod(source.shape[axis] for axis in axes):
         raise Unsupported("it reduces axes that are not neighbours. Reduce them one at a time, or use --backend tflm")
     scaling: tuple[int, ...] = ()

@@ -53,7 +53,9 @@ def write_program(
         parameters = ["from"] if len(layer.inputs) == 1 else [f"from{index}" for index in range(len(layer.inputs))]
         signature = [*(f"const int8_t *{parameter}" for parameter in parameters), "int8_t *to"]
         arguments = [
-            f"{name}_operand{index}" if value.constant is not None else outside.get(value) or in_arena(arena.offsets[value])
+            f"{name}_operand{index}"
+            if value.constant is not None
+            else outside.get(value) or in_arena(arena.offsets[value])
             for index, value in enumerate((*layer.inputs, layer.output))
         ]
         if layer.scratch_bytes():

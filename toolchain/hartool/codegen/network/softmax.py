@@ -29,7 +29,9 @@ class Softmax(Layer):
     def define(self, code: Code, name: str) -> None:
         code.use("har_softmax.h")
         fields = {"classes": self.classes, "mantissa": self.mantissa, "shift": self.shift}
-        code.tables.append(ctext.structure("har_softmax_t", f"{name}_softmax", **fields, radius=input_radius(5, self.shift)))
+        code.tables.append(
+            ctext.structure("har_softmax_t", f"{name}_softmax", **fields, radius=input_radius(5, self.shift))
+        )
 
     def emit(self, code: Code, site: Site) -> list[str]:
         rows = self.output.size // self.classes

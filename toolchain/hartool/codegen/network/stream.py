@@ -65,14 +65,26 @@ def write_stream(
     """Also returns the bytes of arena that it needs."""
     layers, kept = _streamed_layers(network, signal)
     count = len(layers)
-    code.members += [f"int8_t kept{index}[{part.rows * part.width}]; /* [{part.rows}][{part.width}] */" for index, part in enumerate(kept)]
+    code.members += [
+        f"int8_t kept{index}[{part.rows * part.width}]; /* [{part.rows}][{part.width}] */"
+        for index, part in enumerate(kept)
+    ]
     code.members += ["int16_t filled; /* samples of this hop */", "int16_t hops_to_go; /* before the first result */"]
     places: dict[Value, str] = {}
     for index, layer in enumerate(layers):
-        places |= {layer.inputs[0]: f"har->kept{index}", layer.output: ctext.offset(f"har->kept{index + 1}", kept[index + 1].old_bytes)}
+        places |= {
+            layer.inputs[0]: f"har->kept{index}",
+            layer.output: ctext.offset(f"har->kept{index + 1}", kept[index + 1].old_bytes),
+        }
     head = write_program(code, layers, [f"{name}_hop" for name in names[:count]], places, tables=names[:count])
     boundary = network.layers[count - 1].output if count else network.input
-    tail = write_program(code, network.layers[count:], names[count:], {boundary: f"har->kept{count}", network.output: output}, written=True)
+    tail = write_program(
+        code,
+        network.layers[count:],
+        names[count:],
+        {boundary: f"har->kept{count}", network.output: output},
+        written=True,
+    )
     shifts = [
         ctext.call("har_copy", f"har->kept{index}", f"har->kept{index} + {part.new * part.width}", part.old_bytes)
         for index, part in enumerate(kept)
@@ -104,6 +116,9 @@ def write_stream(
     description = (
         f"reusing columns: {count} of {len(network.layers)} layers compute only the rows that a hop adds"
         if count
-        else "whole windows: the first layer is padded or not a convolution, or its stride or the overlap does not suit the hop"
+        else (
+            "whole windows: the first layer is padded or not a convolution, "
+            "or its stride or the overlap does not suit the hop"
+        )
     )
     return Stream(description, init, push), max(head.arena.size, tail.arena.size)

@@ -29,7 +29,9 @@ def augment(windows: np.ndarray, signal: Signal, random: np.random.Generator) ->
         matrices = turns.as_matrix().astype(np.float32)
         for kind, triad in triads.items():
             spread = _SPEED_RANGE if kind == "gyro" else 0.05
-            gains = random.uniform(1 - spread, 1 + spread, (count, 1, 1)) * random.normal(1, _VIGOUR * (kind == "gyro"), (count, 3, 1))
+            gains = random.uniform(1 - spread, 1 + spread, (count, 1, 1)) * random.normal(
+                1, _VIGOUR * (kind == "gyro"), (count, 3, 1)
+            )
             windows[:, triad] = matrices @ windows[:, triad] * gains
     mean = windows.mean(axis=2, keepdims=True)
     windows += (windows - mean) * random.normal(0, _VIGOUR, (count, 1, 1)).astype(np.float32)

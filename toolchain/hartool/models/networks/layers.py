@@ -1,7 +1,7 @@
 """The layers that a network is described in, and their PyTorch form.
 
-An architecture is a function of a `Layers` and a tensor. PyTorch runs it to train, and TensorFlow runs the same function
-with the trained weights to convert it.
+An architecture is a function of a `Layers` and a tensor. PyTorch runs it to train, and TensorFlow runs the same
+function with the trained weights to convert it.
 """
 
 from collections.abc import Callable
@@ -65,7 +65,9 @@ class TorchNetwork(nn.Module):
     def rows(self, x: torch.Tensor) -> int:
         return x.shape[2]
 
-    def conv(self, x: torch.Tensor, filters: int, taps: int, stride: int = 1, same: bool = False, relu: bool = True) -> torch.Tensor:
+    def conv(
+        self, x: torch.Tensor, filters: int, taps: int, stride: int = 1, same: bool = False, relu: bool = True
+    ) -> torch.Tensor:
         layer = self._part(lambda: Convolution(x.shape[1], filters, taps, stride))
         y: torch.Tensor = layer(nn.functional.pad(x, ((taps - 1) // 2, taps // 2)) if same else x)
         return y.relu() if relu else y

@@ -43,7 +43,10 @@ def _fit_normalisation(windows: Windows) -> _Normalisation:
 
 @contextlib.contextmanager
 def _repeatable(seed: int) -> Iterator[None]:
-    """One thread, because sums split among threads round differently. These networks are too small to gain from more."""
+    """One thread, because sums split among threads round differently.
+
+    These networks are too small to gain from more.
+    """
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
@@ -59,7 +62,9 @@ def _train(network: TorchNetwork, task: Task, normalise: _Normalisation) -> None
     optimizer = torch.optim.AdamW(network.parameters(), weight_decay=0.05, fused=True)
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, 1e-2, total_steps=max(steps, 10))
     network.train()
-    for step, chosen in enumerate(random.choice(len(task.windows), (steps, _BATCH), p=task.weights / task.weights.sum())):
+    for step, chosen in enumerate(
+        random.choice(len(task.windows), (steps, _BATCH), p=task.weights / task.weights.sum())
+    ):
         batch = task.windows[chosen]
         x = torch.from_numpy(augment(normalise(batch), batch.signal, random))
         x = ((x * _STEPS_PER_UNIT).round() / _STEPS_PER_UNIT).clamp(_LOW, _HIGH)
