@@ -67,6 +67,7 @@ class Library(Core):
         self.engine.reg_write(arm_const.UC_ARM_REG_SP, self._stack_top)
         self.engine.reg_write(arm_const.UC_ARM_REG_LR, self._return_address | 1)
         self.counter.instructions = self.counter.cycles = 0
+        self.counter.next = self._return_address  # so that the call counts as a taken branch
         try:
             self.engine.emu_start(address | 1, self._return_address)
         except unicorn.UcError as error:

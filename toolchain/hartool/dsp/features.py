@@ -10,7 +10,7 @@ from hartool_targets.errors import InputError
 
 @dataclass(frozen=True)
 class Definition:
-    """In an expression, {s} is the channel's sums and {spread} its spread; {s2} and {spread2} are a second channel's."""
+    """In an expression, {s} is a channel's sums and {spread} its spread; {s2} and {spread2} are a second's."""
 
     expression: str
     gathers: tuple[str, ...] = ()  # what the shared pass must gather for it

@@ -1,5 +1,6 @@
 """Compiling a bundle's sources on their own, and measuring them on the emulator."""
 
+import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -152,12 +153,19 @@ def measure(built: Built, cases: Cases, window: int, hop: int, has_cycles: bool)
 
 
 def measure_tflm_bytes(built: Built) -> int:
-    """What TFLite Micro uses on the target, and a margin for what it borrows only while it plans."""
+    """The least memory in which TFLite Micro starts on the target, and a margin.
+
+    That is more than it reports as used, because it borrows some while it plans.
+    """
     assert built.image is not None
     library, ample = Library(built.image), 1 << 21
-    used = library.call(f"{built.name}_tflm_init", library.allocate(ample), ample).result
-    if not used:
-        raise CheckFailed(
-            "This TFLite Micro library cannot allocate the model. It may be too old for one of its operators."
-        )
-    return used + used // 8 + 256
+    memory = library.allocate(ample)
+    size = library.call(f"{built.name}_tflm_init", memory, ample).result
+    if not size:
+        raise CheckFailed("This TFLite Micro library cannot allocate the model. It may be too old for an operator.")
+    while size < ample:
+        with contextlib.suppress(CheckFailed):  # some kernels fault when memory runs out
+            if library.call(f"{built.name}_tflm_init", memory, size).result:
+                break
+        size += size // 16
+    return size + size // 16

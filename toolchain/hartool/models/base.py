@@ -64,6 +64,7 @@ class Task:
     """What to learn from. `weights` even out the classes, and average 1."""
 
     windows: Windows
+    labels: np.ndarray
     weights: np.ndarray
     options: Mapping[str, Any]
     seed: int

@@ -36,6 +36,7 @@ class Option:
 
 OPTIONS = {
     "features": Option(tuple, "Features, or sets of them, separated by commas."),
+    "augment": Option(float, "Turned and scaled copies of each training window; 0 for none.", least=0, most=50),
     "trees": Option(int, "Trees in a forest.", most=4096),
     "depth": Option(int, "The greatest depth of a tree.", most=200),
     "leaves": Option(int, "The most leaves in a tree; 0 or 1 for no limit.", least=0),
@@ -47,7 +48,7 @@ OPTIONS = {
     "steps": Option(int, "Batches of 64 windows that a network is trained on."),
 }
 
-_FEATURES = {"features": ("default",)}
+_FEATURES = {"features": ("default",), "augment": 1.0}
 _NETWORK = {"width": 1.0, "steps": 1500}
 
 MODELS = {

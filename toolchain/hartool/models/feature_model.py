@@ -1,5 +1,6 @@
 """Models that work on hand-made features: the device's C computes them, and a head scores them."""
 
+import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -11,10 +12,13 @@ from hartool.data.signal import Signal
 from hartool.data.windows import Windows
 from hartool.dsp.extractor import write_extractor
 from hartool.dsp.features import Feature, list_features
-from hartool.dsp.host import window_features
+from hartool.dsp.host import compute_features, window_features
 from hartool.dsp.narrowing import fit_narrowing, narrow, narrow_expression
+from hartool.models.augment import augment
 from hartool.models.base import Backend, Fitted, FittedHead, Head, Task
 from hartool.quantize.interpreter import Runner
+
+_MAX_AUGMENTED = 10_000
 
 
 @dataclass(frozen=True)
@@ -57,10 +61,31 @@ class FeatureModel:
         return f"{self.head.shrink_advice()}, fewer --features or a shorter --window"
 
 
+def _with_altered_copies(wide: np.ndarray, features: tuple[Feature, ...], task: Task) -> tuple[np.ndarray, Task]:
+    """Adds the features of windows that were turned and scaled. They are drawn by the weights, so theirs are all 1."""
+    random, signal = np.random.default_rng(task.seed), task.windows.signal
+    count = round(min(len(wide), _MAX_AUGMENTED) * task.options["augment"])
+    drawn = random.choice(len(wide), count, p=task.weights / task.weights.sum())
+    parts = [wide]
+    for batch in task.windows[drawn].batches():
+        altered = augment(batch.array().transpose(0, 2, 1).astype(np.float32, order="C"), signal, random)
+        samples = (
+            np.clip(np.rint(altered), -32768, 32767)
+            .astype(np.int16)
+            .transpose(0, 2, 1)
+            .reshape(-1, len(signal.channels))
+        )
+        parts.append(compute_features(signal, features, samples, np.arange(len(batch)) * signal.window))
+    labels, weights = np.r_[task.labels, task.labels[drawn]], np.r_[task.weights, np.ones(count)]
+    return np.concatenate(parts), dataclasses.replace(task, labels=labels, weights=weights)
+
+
 def fit_on_features(task: Task, fit_head: Callable[[np.ndarray, Task], FittedHead], order_only: bool = False) -> Fitted:
     """`order_only` says that the head looks only at the order of a feature's values, as a tree does."""
     features = list_features(task.options["features"], task.windows.signal)
     wide = window_features(task.windows, features)
+    if task.options["augment"]:
+        wide, task = _with_altered_copies(wide, features, task)
     narrowing = fit_narrowing(wide, order_only)
     fitted = fit_head(narrow(wide, narrowing), task)
     head, kept = fitted.head.pruned(len(features))

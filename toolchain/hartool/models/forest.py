@@ -140,7 +140,7 @@ def fit_head(features: np.ndarray, task: Task) -> FittedHead:
         max_leaf_nodes=options["leaves"] if options["leaves"] > 1 else None,
         random_state=task.seed,
     )
-    forest.fit(features, task.windows.labels, task.weights)
+    forest.fit(features, task.labels, task.weights)
     return FittedHead(
         from_trees(forest.estimators_, forest.classes_, task.classes), forest.predict, forest.feature_importances_
     )

@@ -189,7 +189,7 @@ def _fit_linear(features: np.ndarray, task: Task) -> FittedHead:
     scaling = fit_scaling(features, task)
     z = scaling.apply(features)
     normals, offsets = zip(
-        *(_separate(z, task.windows.labels, task.weights, pair, task) for pair in pairs_of(task.classes)), strict=True
+        *(_separate(z, task.labels, task.weights, pair, task) for pair in pairs_of(task.classes)), strict=True
     )
     folded = scaling.then(np.array(normals) * MARGIN_ONE, np.array(offsets) * MARGIN_ONE)
     head = LinearSvm(quantize_affine(folded.weights, folded.biases, MARGIN_LIMIT, round_up=True), task.classes)
@@ -200,7 +200,7 @@ def _within_budget(
     svc: SVC, points: np.ndarray, task: Task, settings: dict[str, Any]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Clusters each class's support vectors, then fits the margins again on the clusters' centres."""
-    labels, classes = task.windows.labels, task.classes
+    labels, classes = task.labels, task.classes
     owners = np.repeat(svc.classes_, svc.n_support_)
     groups = []
     for label in range(classes):
@@ -238,7 +238,7 @@ def _fit_kernel(features: np.ndarray, task: Task) -> FittedHead:
         np.random.default_rng(task.seed).choice(len(points), count, replace=False, p=task.weights / task.weights.sum())
     )
     weights = task.weights if count == len(points) else None
-    svc = SVC(C=task.options["cost"], **settings).fit(points[sample], task.windows.labels[sample], weights)
+    svc = SVC(C=task.options["cost"], **settings).fit(points[sample], task.labels[sample], weights)
     if len(svc.support_) <= task.options["vectors"] and len(svc.classes_) == task.classes:
         vectors, counts, coefficients, biases = svc.support_vectors_, svc.n_support_, svc._dual_coef_.T, svc._intercept_
     else:

@@ -39,7 +39,7 @@ def fit_and_test(split: Split, settings: Settings, progress: Progress = no_progr
             f"Without the test subjects ({tested}) only one class is left to train on. Add recordings of others."
         )
     weights = np.bincount(labels)[labels] ** -float(settings.balance)
-    task = Task(split.train, weights / weights.mean(), settings.model_options(), settings.seed, progress)
+    task = Task(split.train, labels, weights / weights.mean(), settings.model_options(), settings.seed, progress)
     with threadpool_limits(1):  # so that the result does not depend on the number of cores
         fitted = find_kind(settings.model).fit(task)
         scores, float_labels = classify(fitted.classifier, split.test), fitted.float_labels(split.test)

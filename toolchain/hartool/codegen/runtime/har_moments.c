@@ -52,10 +52,10 @@ har_real_t har_skewness(const har_sums_t *sums, har_real_t spread)
     const int64_t second = sums->squares - (int64_t)centre * (sums->sum + first);
     const int64_t third = sums->cubes - centre * (3 * second + (int64_t)centre * (3 * first + count * centre));
     const int32_t rest = first * 32768 / count; /* the mean less the centre, in Q15 */
-    const int64_t correction = rest * (((int64_t)2 * rest * first >> 15) - 3 * second);
-    const int fine = second < (int64_t)1 << 30;
-    const har_real_t moment = fine ? har_over(har_real(third * 32768 + correction), har_real(32768))
-                                   : har_real(third + (correction >> 15));
+    const har_real_t moment =
+        second < (int64_t)1 << 30
+            ? har_over(har_real(third * 32768 + (rest * ((int64_t)2 * rest * first - second * 98304) >> 15)), har_real(32768))
+            : har_real(third - (3 * second * rest >> 15));
     const har_real_t std = har_std(sums, spread);
 
     return har_over(moment, har_times(spread, har_times(std, std)));

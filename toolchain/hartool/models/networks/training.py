@@ -8,9 +8,9 @@ import numpy as np
 import torch
 
 from hartool.data.windows import Windows
+from hartool.models.augment import augment
 from hartool.models.base import Fitted, Task
 from hartool.models.network_model import NetworkModel, input_scaling
-from hartool.models.networks.augment import augment
 from hartool.models.networks.layers import Architecture, TorchNetwork
 from hartool.quantize.convert import convert
 

@@ -1,0 +1,37 @@
+import functools
+import shutil
+
+import pytest
+
+from hartool.export.bundle import export
+from hartool.study.settings import Settings
+from hartool.study.training import train
+from support import synthetic
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def trained():
+    """Trains a small model on made-up data, once for each set of arguments."""
+
+    @functools.cache
+    def make(model, classes=3, window=40, overlap=0.75, **options):
+        settings = Settings(model, window, overlap, options=options)
+        return train(synthetic.dataset(classes), settings).model
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def _exported_forest(trained, tmp_path_factory):
+    return export(trained("rf"), tmp_path_factory.mktemp("forest") / "bundle").folder
+
+
+@pytest.fixture
+def forest_bundle(_exported_forest, tmp_path):
+    """The folder of a bundle for nrf52, which the test may change."""
+    return shutil.copytree(_exported_forest, tmp_path / "bundle")

@@ -1,0 +1,55 @@
+"""The harness must fail when the image is wrong."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from hartool.export.bundle import export
+from hartool_hil.bundle import load_bundle
+from support import needs
+from support.graphs import small_cnn
+from support.images import patch
+from support.running import hartool
+
+
+def verdict(folder, status):
+    output = hartool("hil", folder, "--windows", 60, "--json", "report.json", status=status)
+    with Path("report.json").open() as file:
+        return output, json.load(file)
+
+
+def test_a_sound_image_passes_with_the_contracts_keys(forest_bundle):
+    output, report = verdict(forest_bundle, 0)
+    assert (report["passed"], report["virtual"], report["windows"], report["mismatches"]) == (True, True, 60, 0)
+    assert report["accuracy"]["host"] == report["accuracy"]["device"] > 0.6
+    assert 0 < report["cycles"]["median"] <= report["cycles"]["max"]
+    assert 0 < report["stack_bytes"] < report["ram_bytes"] and report["flash_bytes"] > 1000
+    assert "estimates" in output
+
+
+@needs.micro
+def test_one_corrupted_weight_fails(tmp_path):
+    (tmp_path / "m.tflite").write_bytes(small_cnn())
+    bundle = export(tmp_path / "m.tflite", "bundle")
+    patch(bundle, "har_layer2_pairs", 13, lambda old: bytes([old[0] ^ 0x40]))
+    output, report = verdict("bundle", 1)
+    assert report["mismatches"] > 0 and not report["passed"] and "FAIL" in output
+
+
+def test_the_hosts_answers_come_from_the_independent_runner(forest_bundle, trained):
+    cases, model = load_bundle(forest_bundle).cases(), trained("rf")
+    np.testing.assert_array_equal(cases.answers[:, 0], model.classifier.head.estimator.predict(cases.features))
+
+
+def test_edited_sources_fail_although_the_old_image_agrees(forest_bundle):
+    with (forest_bundle / "src/har.c").open("a") as file:
+        file.write("\n")
+    output, report = verdict(forest_bundle, 1)
+    assert report["mismatches"] == 0 and "changed since export: src/har.c" in output
+
+
+@pytest.mark.parametrize("port", ["no-such-port", "loop://"])
+def test_a_named_port_never_falls_back_to_the_virtual_board(forest_bundle, port):
+    assert "PASS" not in hartool("hil", forest_bundle, "--port", port, status=3)

@@ -1,0 +1,65 @@
+"""Running the command line, and running generated code without the firmware."""
+
+import ctypes
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from click.testing import CliRunner
+
+from hartool.cli import main
+from hartool.export.build import Bench, build_library
+from hartool.export.sources import source_files, write_files
+from hartool.models.base import Backend
+from hartool_targets.compiler import find_compiler
+
+
+def hartool(*arguments, status=0):
+    """The command's output. A traceback fails the test."""
+    result = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False, prog_name="hartool")
+    assert result.exit_code == status, result.output
+    return result.output
+
+
+def write_sources(subject, folder, backend="c", name="har"):
+    write_files(source_files(subject, subject.generate(Backend(backend)), backend, name), folder)
+    return folder
+
+
+def on_emulator(subject, cases, compiler="auto", cpu="cortex-m4f", flags=(), backend="c"):
+    model = getattr(subject, "model", None)
+    with tempfile.TemporaryDirectory() as folder:
+        sources = write_sources(subject, Path(folder), backend)
+        built = build_library(
+            find_compiler(cpu, compiler), sources, "har", model is not None, sources / "build", flags=flags
+        )
+    return Bench(built, cases, model.signal.window if model else 1)
+
+
+def classified(bench, indices):
+    answers = []
+    for index in indices:
+        bench.classify(index)
+        answers.append(bench.answer())
+    return np.array(answers)
+
+
+def streamed(bench, samples):
+    """The answers, and the samples at which they came."""
+    bench.call("init")
+    results = [(at, bench.answer()) for at, sample in enumerate(samples) if bench.push(sample).result & 1]
+    return np.array([answer for _, answer in results]), [at for at, _ in results]
+
+
+def invoked_on_host(subject, inputs, size):
+    """A bare network's outputs on the portable path."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = write_sources(subject, Path(name))
+        find_compiler("host").run(
+            "-O1", "-shared", "-fPIC", f"-I{folder}/include", *folder.glob("src/*.c"), "-o", folder / "har.so"
+        )
+        library = ctypes.CDLL(str(folder / "har.so"))
+    state, outputs = np.full(1 << 18, 0x5B5B5B5B, np.uint32), np.zeros((len(inputs), size), np.int8)
+    for source, target in zip(inputs, outputs, strict=True):
+        library.har_invoke(*(array.ctypes.data_as(ctypes.c_void_p) for array in (state, source, target)))
+    return outputs

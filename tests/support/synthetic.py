@@ -1,0 +1,51 @@
+"""Made-up recordings that are quick to learn from."""
+
+import csv
+
+import numpy as np
+
+from hartool.data.recording import Channel, Dataset, Recording
+
+CHANNELS = tuple(Channel("", kind, axis, unit) for kind, unit in (("acc", "g"), ("gyro", "deg/s")) for axis in "xyz")
+CLASSES = ("rest", "walk", "run", "jump", "climb")
+
+
+def motion(random, label, samples):
+    """Classes differ in pace and vigour, and overlap enough that models are unsure at times."""
+    time = np.arange(samples)[:, None] / 50
+    pace = (0.6 + 0.5 * label) * random.uniform(0.85, 1.15)
+    vigour = (0.15 + 0.2 * label) * random.uniform(0.8, 1.2, 6) * (1 + 0.4 * np.sin(time / 1.3))
+    waves = vigour * np.sin(2 * np.pi * pace * time + np.arange(6)) + random.normal(0, 0.12, (samples, 6))
+    return ((waves + np.array([0, 0, 1, 0, 0, 0])) * [1, 1, 1, 90, 90, 90]).astype(np.float32)
+
+
+def dataset(classes=3, subjects=5, samples=500, seed=0, names=CLASSES):
+    random = np.random.default_rng(seed)
+    recordings = [
+        Recording(
+            f"{subject}/{label}",
+            str(subject),
+            50.0,
+            CHANNELS,
+            motion(random, label, samples),
+            np.full(samples, label, np.int16),
+            tuple(names),
+        )
+        for subject in range(1, subjects + 1)
+        for label in range(classes)
+    ]
+    return Dataset("synthetic", recordings)
+
+
+def write_csv(path, data=None):
+    """One table, with time, subject and label columns."""
+    data = data or dataset()
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        writer.writerow(["time", "subject", "label", *(channel.name for channel in CHANNELS)])
+        for recording in data.recordings:
+            for index, (row, label) in enumerate(zip(recording.values, recording.labels, strict=True)):
+                writer.writerow(
+                    [f"{index / 50:.2f}", recording.subject, recording.label_names[label], *(f"{v:.4f}" for v in row)]
+                )
+    return path

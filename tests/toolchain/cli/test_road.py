@@ -1,0 +1,78 @@
+"""The commands, as a user runs them."""
+
+import csv
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from hartool.cli import demo
+from support import synthetic
+from support.running import hartool
+
+
+def test_help_imports_nothing_heavy():
+    script = (
+        "import sys; from hartool.cli import main; main(['train', '--help'], standalone_mode=False); "
+        "print(*sys.modules)"
+    )
+    imported = set(
+        subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
+    )
+    assert "click" in imported and not imported & {"torch", "tensorflow", "sklearn", "numpy", "scipy", "polars"}
+
+
+def test_each_command_takes_the_latest_and_names_the_next(tmp_path):
+    synthetic.write_csv(tmp_path / "my data.csv")
+    assert "Run `hartool train` first" in hartool("export", status=2)
+    output = hartool("train", "my data.csv", "--model", "rf", "--window", "1s", "--test-subjects", "3,5")
+    assert "Held out: 3, 5" in output and "deployed" in output and "Next: hartool export" in output
+    output = hartool("export", "--target", "nrf52")
+    assert "Using the latest model" in output and "Next: hartool hil" in output
+    assert "PASS: 30 windows, 0 mismatches" in hartool("hil", "--windows", 30)
+    hartool("predict", "my data.csv", "-o", "labels.csv")
+    rows = list(csv.DictReader(Path("labels.csv").read_text().splitlines()))
+    assert sum(row["label"] == row["truth"] for row in rows) > 0.8 * len(rows) > 100
+
+
+def test_evaluate_writes_the_contracts_keys(tmp_path):
+    hartool(
+        "evaluate", synthetic.write_csv(tmp_path / "d.csv"), "--model", "rf", "--cv", "loso", "--json", "out/e.json"
+    )
+    report = json.loads(Path("out/e.json").read_text())
+    assert 0.6 < report["macro_f1"] <= 1 and 0.6 < report["accuracy"] <= 1
+    assert report["windows"] == sum(fold["windows"] for fold in report["folds"]) and len(report["folds"]) == 5
+
+
+def test_options_stand_in_a_configuration_file(tmp_path):
+    synthetic.write_csv(tmp_path / "d.csv")
+    Path("hartool.toml").write_text(
+        'model = "rf"\nkernel = "poly"\nclasses = ["rest", "run"]\n[train]\nwindow = 30\ntest-subjects = [2]\n'
+    )
+    output = hartool("train", "d.csv", "--overlap", 0.5)
+    assert "Trained the rf" in output and "30 samples every 15. Held out: 2." in output and "walk" not in output
+    Path("hartool.toml").write_text("modle = 1")
+    assert '"modle" is not an option' in hartool("train", "d.csv", status=2)
+
+
+def test_the_demo_without_the_nn_extra_runs_the_forest_and_says_so(monkeypatch):
+    monkeypatch.setattr(demo, "nn_installed", lambda: False)
+    output = hartool("demo")
+    assert "runs the forest alone" in output and output.count("PASS: 256 windows, 0 mismatches") == 1
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["train", "nowhere.csv"], "nowhere.csv does not exist"),
+        (["train", "watch", "--sensor", "ankle"], "right_wrist"),
+        (["evaluate", "watch", "--model", "rf", "--cv", "subjects:11"], "from 2 to 10 folds"),
+        (["evaluate", "watch", "--model", "rf", "--json", "."], "it is a folder"),
+        (["export", "."], "There is no model here"),
+        (["hil"], "Run `hartool export` first"),
+    ],
+)
+def test_bad_input_exits_2_with_the_cause(arguments, message):
+    assert message in hartool(*arguments, status=2)

@@ -1,0 +1,58 @@
+import csv
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from hartool.data.hugadb import gyro_is_faulty
+from hartool.data.load import load
+from hartool.data.signal import common_channels
+from hartool_targets.errors import InputError
+from support import needs
+
+
+def test_the_fault_is_found_on_a_simulated_leg():
+    angle = 0.5 * np.sin(2 * np.pi * 0.5 * np.arange(900) / 58.8)
+    acc = 16384 * np.c_[np.cos(angle), 0 * angle, np.sin(angle)]
+    gyro = np.c_[0 * angle, np.degrees(np.gradient(angle)) * 58.8 * 16.384, 0 * angle]
+    assert not gyro_is_faulty(acc, gyro)
+    assert gyro_is_faulty(acc, 8 * gyro)
+
+
+def test_the_repair_agrees_with_the_publishers_list():
+    folder = needs.unpacked("hugadb")
+    dataset = load(folder, ["right_ankle"])
+    assert (len(dataset.recordings), sum(len(r.values) for r in dataset.recordings)) == (364, 1_137_986)
+    assert "right_ankle means the right shin" in dataset.notes[0] and "right_shin in 230 of 364" in dataset.notes[1]
+    with needs.shared("data/hugadb_gyro_flags.csv").open() as file:
+        flagged = {row["file"] for row in csv.DictReader(file) if row["rs"] == "1"}
+    repaired = set()
+    for recording in dataset.recordings:
+        raw = np.loadtxt(recording.path, skiprows=4, max_rows=50)[:, 9:12]
+        gain = np.abs(raw).sum() / np.abs(recording.values[:50, 3:] * 16.384).sum()
+        repaired |= {Path(recording.path).name} if round(gain) == 8 else set()
+        walking = recording.values[recording.labels == 0, 3:]
+        assert len(walking) < 300 or 80 < np.sqrt((walking**2).sum(axis=1).mean()) < 280
+    # In these two, every sensor's noise at rest contradicts the list.
+    assert repaired ^ flagged == {"HuGaDB_v2_various_12_00.txt", "HuGaDB_v2_various_15_10.txt"}
+
+
+def test_both_spellings_of_version_1():
+    dataset = load(needs.unpacked("hugadb_v1"))
+    assert [(r.subject, len(r.channels), r.label_names[r.labels[0]]) for r in dataset.recordings] == [
+        ("1", 38, "walking"),
+        ("3", 38, "walking"),
+    ]
+    assert "right_shin in 1 of 2" in dataset.notes[0] and "left" not in dataset.notes[0]
+    with pytest.raises(InputError, match=r"Choose a sensor.*right_shin \(\.acc, \.gyro\).*left_emg"):
+        common_channels(dataset)
+
+
+@pytest.mark.parametrize(
+    "damage", [lambda text: text[:-40], lambda text: text[:30], lambda text: text.replace(b"\t1\r", b"\tx\r", 1)]
+)
+def test_a_damaged_file_is_named(damage, tmp_path):
+    source = next(needs.unpacked("hugadb_v1").rglob("*.txt"))
+    (tmp_path / source.name).write_bytes(damage(source.read_bytes()))
+    with pytest.raises(InputError, match=source.name):
+        load(tmp_path, ["right_shin"])

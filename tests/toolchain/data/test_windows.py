@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+
+from hartool.data.load import load
+from hartool.data.recording import Channel, Recording
+from hartool.data.signal import Signal, common_channels
+from hartool.data.windows import cut
+from hartool_targets.errors import InputError
+
+
+def test_windows_span_neither_recordings_nor_labels():
+    channel = Channel("", "x", full_scale=32768.0)
+
+    def recording(first, labels):
+        return Recording(
+            "r",
+            "1",
+            1.0,
+            (channel,),
+            np.arange(first, first + len(labels), dtype=np.float32)[:, None],
+            np.array(labels),
+            ("a", "b"),
+        )
+
+    corpus = cut(
+        [recording(0, [0] * 5 + [1] * 6), recording(50, [0] * 3), recording(100, [1, -1] + [1] * 5)],
+        Signal((channel,), 1.0, 4, 2),
+        ["b", "a"],
+    )
+    assert corpus.all().array()[:, 0, 0].tolist() == [0, 2, 4, 6, 100, 102]
+    assert corpus.labels.tolist() == [1, -1, -1, 0, -1, 0]
+
+
+def test_counts_round_and_saturate():
+    signal = Signal((Channel("", "acc", "x", "g", 2.0),), 1.0, 4, 2)
+    assert signal.counts(np.array([[1.0], [0.00004], [-3.0], [2.0]])).ravel().tolist() == [16384, 1, -32768, 32767]
+
+
+def test_the_watch_pools_both_wrists_unless_one_is_chosen():
+    both, right = load("watch"), load("watch", ["right_wrist.acc"])
+    assert (len(both.recordings), sum(len(r.values) for r in both.recordings)) == (140, 244_102)
+    assert [channel.name for channel in common_channels(both)] == [
+        "acc_x",
+        "acc_y",
+        "acc_z",
+        "gyro_x",
+        "gyro_y",
+        "gyro_z",
+    ]
+    assert len(right.recordings) == 70
+    assert [channel.name for channel in common_channels(right)] == [f"right_wrist.acc_{axis}" for axis in "xyz"]
+    with pytest.raises(InputError, match=r'no sensor "knee".*right_wrist \(\.acc, \.gyro\)'):
+        load("watch", ["knee"])

@@ -1,0 +1,55 @@
+import json
+
+import numpy as np
+import pytest
+
+from hartool.models.store import load_model, save_model
+from hartool_targets.errors import InputError
+
+
+@pytest.mark.parametrize("options", [{"model": "rf"}, {"model": "svm"}, {"model": "svm", "kernel": "linear"}])
+def test_a_saved_model_gives_the_same_scores(trained, options, tmp_path):
+    model = trained(**options)
+    save_model(model, tmp_path / "m")
+    loaded = load_model(tmp_path / "m")
+    assert (loaded.signal, loaded.classes, loaded.card) == (model.signal, model.classes, model.card)
+    np.testing.assert_array_equal(
+        loaded.scores(loaded.replay_corpus().all()), model.scores(model.replay_corpus().all())
+    )
+
+
+def edit_manifest(folder, change):
+    manifest = json.loads((folder / "manifest.json").read_text())
+    change(manifest)
+    (folder / "manifest.json").write_text(json.dumps(manifest))
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda f: (f / "arrays.npz").write_bytes(b"PK"), "arrays.npz is missing or was changed"),
+        (lambda f: (f / "arrays.npz").unlink(), "arrays.npz is missing"),
+        (lambda f: (f / "manifest.json").write_text("{"), "is damaged"),
+        (lambda f: (f / "manifest.json").write_text("[]"), "does not describe a model"),
+        (lambda f: edit_manifest(f, lambda m: m.update(version=99)), "newer hartool"),
+        (lambda f: edit_manifest(f, lambda m: m.pop("files")), "'files' is missing"),
+        (
+            lambda f: edit_manifest(f, lambda m: m["model"]["signal"].update(window=7)),
+            "manifest.json is missing or was changed",
+        ),
+    ],
+)
+def test_damage_is_named(trained, damage, message, tmp_path):
+    save_model(trained("rf"), tmp_path / "m")
+    damage(tmp_path / "m")
+    with pytest.raises(InputError, match=message):
+        load_model(tmp_path / "m")
+
+
+def test_other_peoples_files_are_never_replaced(trained, tmp_path):
+    save_model(trained("rf"), tmp_path / "m")
+    save_model(trained("svm"), tmp_path / "m")
+    (tmp_path / "m" / "notes.txt").write_text("mine")
+    with pytest.raises(InputError, match=r"notes\.txt"):
+        save_model(trained("rf"), tmp_path / "m")
+    assert load_model(tmp_path / "m").kind == "svm" and (tmp_path / "m" / "notes.txt").read_text() == "mine"
