@@ -34,6 +34,17 @@ class Costs:
 
 
 @dataclass(frozen=True)
+class ProfileRow:
+    """A layer, or a kind of feature. Its RAM is what it works in, which other rows reuse."""
+
+    title: str
+    instructions: int
+    cycles: int | None
+    flash_bytes: int
+    ram_bytes: int | None
+
+
+@dataclass(frozen=True)
 class Bundle:
     folder: Path
     name: str
@@ -49,6 +60,7 @@ class Bundle:
     costs: Costs | None  # None if it could not be linked: a TFLite Micro bundle without the library
     streaming: str | None  # how har_push works
     tflm_bytes: int | None
+    profile: tuple[ProfileRow, ...]
     files: dict[str, str]
 
     @property
@@ -87,5 +99,6 @@ def load_bundle(folder: Path) -> Bundle:
             costs=None if manifest["costs"] is None else Costs(**manifest["costs"]),
             streaming=manifest["streaming"],
             tflm_bytes=manifest["tflm_bytes"],
+            profile=tuple(ProfileRow(**row) for row in manifest["profile"]),
             files=dict(manifest["files"]),
         )

@@ -25,16 +25,19 @@ def link_sources(sources, roots, cpu="cortex-m4f", compiler="auto", flags=()):
         return read_image(folder / "library.elf")
 
 
-def head_image(head, classes, cpu="cortex-m4f", compiler="auto"):
-    """Has `void run(har_t *, const int16_t *features, uint16_t *scores)`."""
-    code = Code()
-    calls = head.write(code, "har_model", "features", "scores")
+def code_image(code, parameters, statements, classes=2, cpu="cortex-m4f", compiler="auto"):
+    """Has `void run(har_t *har, <parameters>)`."""
     parts = [*(f'#include "{header}"' for header in code.runtime), f"#define HAR_CLASSES {classes}"]
     parts += ["typedef struct {", render("state", code=code), "} har_t;", *code.tables, *code.functions]
-    parts += ["void run(har_t *har, const int16_t *features, uint16_t *scores) {", *calls, "}"]
-    return link_sources(
-        ["\n".join(parts), *(p for p in runtime_files(code.runtime) if p.suffix == ".c")], ["run"], cpu, compiler
-    )
+    parts += [f"void run(har_t *har, {parameters}) {{", *statements, "}"]
+    kernels = [path for path in runtime_files(code.runtime) if path.suffix == ".c"]
+    return link_sources(["\n".join(parts), *kernels], ["run"], cpu, compiler)
+
+
+def head_image(head, classes, cpu="cortex-m4f", compiler="auto"):
+    code = Code()
+    calls = head.write(code, "har_model", "features", "scores")
+    return code_image(code, "const int16_t *features, uint16_t *scores", calls, classes, cpu, compiler)
 
 
 def emulated_head(head, features, classes, cpu="cortex-m4f"):

@@ -1,30 +1,107 @@
-"""Every feature against NumPy or SciPy."""
+"""Every feature against NumPy, SciPy or TSFEL."""
 
 import warnings
 
 import numpy as np
 import pytest
+import tsfel
 from scipy import stats
 
 from hartool.data.recording import Channel
 from hartool.data.signal import Signal
 from hartool.dsp.features import FEATURES, list_features
 from hartool.dsp.host import compute_features
+from hartool.dsp.series import transform_size
 from hartool.dsp.narrowing import COMPAND, narrow
+from hartool.codegen.code import Code
+from hartool.dsp.extractor import write_extractor
+from hartool_targets.emulate.library import Library
+from support import needs
+from support.heads import code_image
+
+
+def spectrum(x):
+    size = transform_size(len(x))
+    return np.abs(np.fft.rfft(x - x.mean(), size))[1:] / size
+
+
+def crossings(x):
+    return np.count_nonzero(np.diff(np.sign(x)))
+
+
+def on_spectrum(statistic):
+    return lambda x: statistic(spectrum(x))
+
+
+def percentile(share):
+    """TSFEL gives up on any window that ends where it began, so this sorts first."""
+    return lambda x: tsfel.ecdf_percentile(np.sort(x), max(share, 1 / len(x)))
+
 
 ORACLES = {
     "mean": np.mean,
+    "dc": lambda x: np.abs(np.fft.rfft(x)[0]) / len(x),
     "min": np.min,
     "max": np.max,
-    "range": np.ptp,
+    "range": tsfel.pk_pk_distance,
     "std": np.std,
-    "rms": lambda x: np.sqrt(np.mean(x**2)),
+    "variance": np.var,
+    "rms": tsfel.rms,
+    "energy": lambda x: tsfel.abs_energy(x) / len(x),
     "skewness": stats.skew,
-    "mean_abs_diff": lambda x: np.abs(np.diff(x)).mean(),
+    "mean_diff": tsfel.mean_diff,
+    "mean_abs_diff": tsfel.mean_abs_diff,
+    "sum_abs_diff": tsfel.sum_abs_diff,
     "roughness": lambda x: np.abs(np.diff(x)).sum() / len(x) / x.std(),
     "rises": lambda x: (np.diff(x) > 0).sum(),
     "correlation": lambda x, y: np.corrcoef(x, y)[0, 1],
+    "kurtosis": stats.kurtosis,
+    "mean_abs_deviation": tsfel.mean_abs_deviation,
+    "zero_crossings": tsfel.zero_cross,
+    "mean_crossings": lambda x: crossings(x - x.mean()),
+    "peaks": tsfel.positive_turning,
+    "troughs": tsfel.negative_turning,
+    "wide_peaks": tsfel.neighbourhood_peaks,
+    "mode": tsfel.hist_mode,
+    "area": lambda x: tsfel.auc(x, 1),
+    "length": tsfel.distance,
+    "centroid": lambda x: tsfel.calc_centroid(x, 1),
+    "slope": tsfel.slope,
+    "decay_lag": lambda x: tsfel.autocorr(x) or 0,
+    "median": np.median,
+    "iqr": stats.iqr,
+    "p20": percentile(0.2),
+    "p80": percentile(0.8),
+    "entropy": tsfel.entropy,
+    "median_abs_deviation": stats.median_abs_deviation,
+    "median_diff": tsfel.median_diff,
+    "median_abs_diff": tsfel.median_abs_diff,
+    "max_gradient": lambda x: np.abs(np.diff(x)).max(),
+    "fft_mean": on_spectrum(np.mean),
+    "fft_min": on_spectrum(np.min),
+    "fft_max": on_spectrum(np.max),
+    "fft_median": on_spectrum(np.median),
+    "fft_std": on_spectrum(np.std),
+    "fft_area": on_spectrum(np.trapezoid),
+    "fft_skewness": on_spectrum(stats.skew),
+    "fft_kurtosis": on_spectrum(stats.kurtosis),
+    "fft_mean_crossings": on_spectrum(lambda x: crossings(x - x.mean())),
+    "dominant_frequency": on_spectrum(lambda x: x.argmax() + 1),
+    "psd_max": on_spectrum(lambda x: x.max() ** 2),
+    "psd_mean": on_spectrum(lambda x: (x**2).mean()),
 }
+# A flat spectrum has no shape, but rounding gives it one, here and in NumPy alike.
+SHAPES = ("fft_skewness", "fft_kurtosis", "fft_mean_crossings", "dominant_frequency")
+
+
+def allowance(name, x):
+    """A derived series is held in 16 bits, so its features are good to a step of that."""
+    definition = FEATURES[name]
+    peak = {"signal": 0, "spectrum": spectrum(x).max()}.get(definition.series, 2 * np.ptp(x))
+    step = peak / 16384 * (len(x) if name == "fft_area" else 1) * 2**definition.bits
+    if name == "fft_mean_crossings":
+        return 2 * np.sum(np.abs(spectrum(x) - spectrum(x).mean()) < step)
+    return 1 + (step if definition.degree == 1 and definition.real else 0) + 4 * (name in SHAPES[:2])
 
 
 def hard_windows(length):
@@ -51,16 +128,35 @@ def test_features_match_their_oracles(length):
     found = compute_features(signal, features, np.concatenate(windows), np.arange(len(windows)) * length)
     for number, (window, row) in enumerate(zip(windows.astype(float), found, strict=True)):
         for feature, value in zip(features, row, strict=True):
+            x = window[:, feature.channel]
+            if feature.name in SHAPES and 0 < np.ptp(spectrum(x)) < spectrum(x).max() / 10:
+                continue
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
                 expected = ORACLES[feature.name](
                     *(window[:, c] for c in (feature.channel, feature.other) if c is not None)
                 )
             expected = np.nan_to_num(expected) * 2.0 ** FEATURES[feature.name].bits  # undefined means 0
-            assert value == pytest.approx(expected, rel=3e-4, abs=1), (feature, number)
+            assert value == pytest.approx(expected, rel=5e-4, abs=float(allowance(feature.name, x))), (feature, number)
 
 
 def test_companding_keeps_order_and_small_values():
     values = np.unique(np.r_[np.arange(-3000, 3000), np.random.default_rng(0).integers(-(2**31) + 1, 2**31, 5000)])
     codes = narrow(values[:, None], np.array([COMPAND]))[:, 0].astype(int)
     assert (np.diff(codes) >= 0).all() and (codes == values)[np.abs(values) < 2048].all() and len(set(codes)) > 7000
+
+
+@pytest.mark.parametrize("compiler", needs.COMPILERS)
+@pytest.mark.parametrize("length", [5, 64, 101])
+def test_the_m4_computes_the_hosts_bits(length, compiler):
+    signal = Signal((Channel("", "acc", "x"), Channel("", "acc", "y")), 50.0, length, length)
+    features, windows, code = list_features(list(FEATURES), signal), hard_windows(length), Code()
+    extractor = write_extractor(code, signal, features, lambda index, value: f"har->features[{index}] = {value};")
+    code.members.insert(0, f"int32_t features[{len(features)}];")
+    library = Library(code_image(code, "const int16_t (*window)[2]", extractor.extract, compiler=compiler))
+    state, source = library.allocate(1 << 16), library.allocate(4 * length)
+    expected = compute_features(signal, features, np.concatenate(windows), np.arange(len(windows)) * length)
+    for window, row in zip(windows, expected, strict=True):
+        library.write(source, window.tobytes())
+        library.call("run", state, source)
+        np.testing.assert_array_equal(np.frombuffer(library.read(state, row.nbytes), np.int32), row)

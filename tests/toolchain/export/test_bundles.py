@@ -135,3 +135,21 @@ def test_tflm_links_with_a_real_build(trained, tmp_path):
     for source in (tmp_path / "m.tflite", trained("cnn", steps=150)):
         symbols = assert_replays(source, backend="tflm", tflm=tflm).bundle.image().symbols
         assert [symbol.address % 16 for name, symbol in symbols.items() if "har_tflite_model" in name] == [0]
+
+
+@pytest.mark.parametrize("compiler", needs.COMPILERS)
+def test_the_profile_accounts_for_everything(trained, compiler):
+    model = trained("rf", features=("mean", "median", "iqr", "fft_max", "fft_std"))
+    bundle = assert_replays(model, compiler=compiler, name="gait").bundle
+    titles = [row.title for row in bundle.profile]
+    assert "spectrum of acc_x: fft_max, fft_std" in titles and titles[-2].startswith("forest: 30 trees")
+    assert sum(row.instructions for row in bundle.profile) == pytest.approx(bundle.costs.instructions, rel=0.1)
+    assert sum(row.flash_bytes for row in bundle.profile) == bundle.costs.flash_bytes
+    assert min(row.flash_bytes for row in bundle.profile) > 0
+
+
+def test_features_that_the_model_does_not_use_are_not_computed(trained):
+    model = trained("rf", features=("default", "tsfel"), trees=1, depth=1)
+    (feature,) = model.classifier.used
+    assert len([row for row in export(model, "bundle").profile if feature.name in row.title]) == 1
+    assert len(load_bundle(Path("bundle")).profile) <= 6

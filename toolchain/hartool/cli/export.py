@@ -55,6 +55,23 @@ def show_costs(bundle: "Bundle") -> None:
         ui.say(f"{bundle.name}_push works by {bundle.streaming}.")
 
 
+def _show_profile(bundle: "Bundle") -> None:
+    if not bundle.profile:
+        ui.warn("There is no profile: it needs a linked Cortex-M image.")
+        return
+    total = sum(row.cycles or row.instructions for row in bundle.profile)
+    rows = (
+        [
+            row.title,
+            *("" if value is None else f"{value:,}" for value in (row.instructions, row.cycles)),
+            f"{(row.cycles or row.instructions) / total:.1%}",
+            *("" if value is None else f"{value:,}" for value in (row.flash_bytes, row.ram_bytes)),
+        ]
+        for row in bundle.profile
+    )
+    ui.table(["step", "instructions", "cycles", "share", "flash (B)", "RAM (B)"], rows)
+
+
 @click.command()
 @click.argument("model", type=options.PATH, required=False)
 @click.option("--target", default="nrf52", help="The board; `hartool targets` lists them.")
@@ -70,6 +87,7 @@ def show_costs(bundle: "Bundle") -> None:
 )
 @click.option("--tflm-lib", type=options.PATH, help="Your built TFLite Micro library (.a), to link the firmware with.")
 @click.option("--tflm-include", type=options.PATH, multiple=True, help="A folder of its headers; may be repeated.")
+@click.option("--profile", is_flag=True, help="Print cycles, flash and RAM by layer or feature.")
 @click.option("-o", "--output", type=options.PATH, help="The bundle's folder. By default under artifacts/bundles/.")
 def export(
     model: Path | None,
@@ -79,6 +97,7 @@ def export(
     compiler: str,
     tflm_lib: Path | None,
     tflm_include: tuple[Path, ...],
+    profile: bool,
     output: Path | None,
 ) -> None:
     """Write a model as C, and link the replay firmware.
@@ -98,6 +117,8 @@ def export(
         bundle = exporter.export(model, folder, exporter.ExportOptions(target, backend, name, compiler, tflm))
     ui.say(f"Exported for {bundle.target.name} to {folder}.")
     show_costs(bundle)
+    if profile:
+        _show_profile(bundle)
     if bundle.firmware:
         ui.next_step("hil", folder)
     else:

@@ -9,11 +9,12 @@ from hartool.codegen import ctext
 from hartool.codegen.code import Code, Stream
 from hartool.data.signal import Signal
 from hartool.dsp.features import FEATURES, Feature
+from hartool.dsp.series import Store, expression, gathered, on_signal, write_series
 
 _SUMS_BYTES = 40
 _MAX_OPEN_WINDOWS = 8  # with more overlap than this, keeping the samples takes less memory than keeping sums
 
-Store = Callable[[int, str], str]  # from a feature's position and its int32 expression to a statement
+
 
 
 @dataclass(frozen=True)
@@ -37,15 +38,15 @@ class _Layout:
         products = [f"int64_t {prefix}products{count}[{len(self.pairs)}];"] if self.pairs else []
         return [f"har_sums_t {prefix}sums{count}[{len(self.rows)}];", *products]
 
-    def expression(self, feature: Feature) -> str:
-        definition, row = FEATURES[feature.name], self.rows.index(feature.channel)
-        names = {"s": f"har->sums[{row}]", "spread": f"har->spread[{row}]"}
+    def names(self, feature: Feature) -> dict[str, str]:
+        """What the placeholders of an expression on the channel itself stand for."""
+        row = self.rows.index(feature.channel)
+        names = {"x": f"har->scratch.rows[{row}]", "s": f"har->sums[{row}]", "spread": f"har->spread[{row}]"}
         if feature.other is not None:
             other = self.rows.index(feature.other)
             names |= {"s2": f"har->sums[{other}]", "spread2": f"har->spread[{other}]"}
             names["product"] = f"har->products[{self.pairs.index((row, other))}]"
-        text = definition.expression.format(**names)
-        return f"har_fixed({text}, {definition.bits})" if definition.real else text
+        return names
 
 
 def _channels(features: Sequence[Feature]) -> list[int]:
@@ -65,24 +66,24 @@ def write_extractor(code: Code, signal: Signal, features: Sequence[Feature], sto
     code.members += layout.members("")
     code.scratch.append(f"int16_t rows[{len(rows)}][{stride}]; /* the window, a channel to a row */")
     copies = [f"har->scratch.rows[{row}][at] = window[at][{channel}];" for row, channel in enumerate(rows)]
-    loop = ["HAR_UNROLL(1)", ctext.block("for (int32_t at = 0; at < HAR_WINDOW; at++)", copies)]
-    code.step(
-        "har_split", f"har_t *har, {ctext.WINDOW}", loop, "split the window into channels", 2 * stride * len(rows)
-    )
+    loop = ["HAR_UNROLL(1)", ctext.block(f"for (int32_t at = 0; at < {signal.window}; at++)", copies)]
+    parameters = f"har_t *har, const int16_t (*window)[{len(signal.channels)}]"
+    code.step("har_split", parameters, loop, "split the window into channels", 2 * stride * len(rows))
     _write_pass(code, layout, features)
-    finish = _write_formulas(code, layout, features, store)
+    finish = _write_formulas(code, layout, features, signal.window, store)
+    rest = [(index, feature) for index, feature in enumerate(features) if not FEATURES[feature.name].from_sums]
+    finish += write_series(code, signal, rest, layout.names, store)
 
     def stream(score: list[str]) -> Stream:
         return _running_stream(code, signal, layout, [*finish, *score])
 
-    extract = ["har_split(har, window);", f"har_pass(har, har->scratch.rows[0], {stride}, HAR_WINDOW);", *finish]
-    return Extractor(extract, stream if -(-signal.window // signal.hop) <= _MAX_OPEN_WINDOWS else None)
+    gather = ctext.call("har_pass", "har", "(const int16_t *)&har->scratch.rows", stride, signal.window)
+    runs = not rest and -(-signal.window // signal.hop) <= _MAX_OPEN_WINDOWS
+    return Extractor(["har_split(har, window);", gather, *finish], stream if runs else None)
 
 
 def _write_pass(code: Code, layout: _Layout, features: Sequence[Feature]) -> None:
-    wanted = (
-        " | ".join(sorted({f"HAR_{name}" for feature in features for name in FEATURES[feature.name].gathers})) or "0"
-    )
+    wanted = gathered([definition for feature in features for definition in on_signal(FEATURES[feature.name])])
     gather = ctext.call("har_gather", "rows + row * stride", "count", wanted, "&har->sums[row]")
     lines = ["HAR_UNROLL(1)", ctext.block(f"for (int32_t row = 0; row < {len(layout.rows)}; row++)", [gather])]
     if layout.pairs:
@@ -97,19 +98,19 @@ def _write_pass(code: Code, layout: _Layout, features: Sequence[Feature]) -> Non
     code.step("har_pass", parameters, lines, "sums that the features share", layout.totals_bytes)
 
 
-def _write_formulas(code: Code, layout: _Layout, features: Sequence[Feature], store: Store) -> list[str]:
-    """A step for each kind of feature. Returns the calls."""
+def _write_formulas(code: Code, layout: _Layout, features: Sequence[Feature], window: int, store: Store) -> list[str]:
+    """A step for each kind of feature that follows from the sums. Returns the calls."""
     calls = []
-    if spread := _channels([feature for feature in features if "{spread}" in FEATURES[feature.name].expression]):
+    direct = [feature for feature in features if FEATURES[feature.name].series == "signal"]
+    if spread := _channels([feature for feature in direct if "{spread}" in FEATURES[feature.name].expression]):
         code.members.append(f"int32_t spread[{len(layout.rows)}];")
         lines = [f"har->spread[{row}] = har_spread(&har->sums[{row}]);" for row in map(layout.rows.index, spread)]
         code.step("har_spreads", "har_t *har", lines, "spreads that the features share", 4 * len(layout.rows))
         calls.append("har_spreads(har);")
-    for name in dict.fromkeys(feature.name for feature in features):
-        lines = [
-            store(index, layout.expression(feature)) for index, feature in enumerate(features) if feature.name == name
-        ]
-        code.step(f"har_feature_{name}", "har_t *har", lines, f"feature {name}: {len(lines)}", 2 * len(lines))
+    for name in dict.fromkeys(feature.name for feature in features if FEATURES[feature.name].from_sums):
+        named = ((index, feature) for index, feature in enumerate(features) if feature.name == name)
+        lines = [store(index, expression(FEATURES[name], n=window, **layout.names(feature))) for index, feature in named]
+        code.step(f"har_feature_{name}", "har_t *har", lines, f"{name}: {len(lines)} features", 2 * len(lines))
         calls.append(f"har_feature_{name}(har);")
     return calls
 
@@ -137,7 +138,7 @@ def _running_stream(code: Code, signal: Signal, layout: _Layout, conclude: list[
         f"const int32_t from = har->position > {ends_at} ? {ends_at} : 0;",
         "bool complete;",
         "",
-        f"har_pass(har, har->run[0] + from, {stride}, har->position - from);",
+        f"har_pass(har, (const int16_t *)&har->run + from, {stride}, har->position - from);",
         "HAR_UNROLL(1)",
         ctext.block(f"for (int32_t slot = 0; slot < {windows}; slot++)", merge),
         "complete = har->open_sums[har->oldest][0].count == HAR_WINDOW;",

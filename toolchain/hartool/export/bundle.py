@@ -10,6 +10,7 @@ from typing import Any
 from hartool import __version__
 from hartool.codegen.sources import render
 from hartool.export.build import Built, TflmBuild, build_library, measure, measure_tflm_bytes
+from hartool.export.profile import profile
 from hartool.export.sources import model_hash, source_files, write_files
 from hartool.export.subjects import Exportable, Generated, TrainedModel, open_exportable
 from hartool.models.base import Backend
@@ -121,7 +122,7 @@ def export(source: Model | str | Path, folder: str | Path, options: ExportOption
         scratch, backend, name = Path(temporary), options.backend, options.name
         generated = subject.generate(Backend(backend))
         cases = subject.cases(backend)
-        costs, compiled_by = None, None
+        costs, compiled_by, rows = None, None, []
         if backend != "tflm" or options.tflm:
             compiler = find_compiler(target.cpu, "gcc" if options.tflm else options.compiler)
 
@@ -134,10 +135,9 @@ def export(source: Model | str | Path, folder: str | Path, options: ExportOption
                 generated = subject.generate(Backend(backend, measure_tflm_bytes(built)))
                 built = build()
             _check_fit(target, built.flash_bytes, built.state_bytes, "it", subject)
-            costs, compiled_by = (
-                measure(built, cases, window, hop, target.cpu.startswith("cortex-m4")),
-                compiler.version,
-            )
+            has_cycles = target.cpu.startswith("cortex-m4")
+            costs, compiled_by = measure(built, cases, window, hop, has_cycles), compiler.version
+            rows = profile(built, generated.code.steps, cases, window, has_cycles) if built.image else []
             _link_firmware(compiler, target, built, costs, draft, scratch, subject)
         else:
             _check_fit(
@@ -154,6 +154,7 @@ def export(source: Model | str | Path, folder: str | Path, options: ExportOption
         if model:
             write_model(model, draft / layout.MODEL)
         manifest = _manifest(subject, generated, options, target, compiled_by, costs)
+        manifest["profile"] = [dataclasses.asdict(row) for row in rows]
         stored.write_text(draft / "README.md", render("README.md", **manifest))
         stored.write_text(draft / stored.MANIFEST, stored.json_text(manifest | {"files": stored.file_hashes(draft)}))
     return load_bundle(Path(folder))

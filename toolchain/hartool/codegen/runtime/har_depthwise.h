@@ -23,6 +23,66 @@ HAR_INLINE int8_t har_depthwise_scale(const har_depthwise_t layer, uint32_t sum,
     return har_clamp8(scaled, layer.low, layer.high);
 }
 
+/* sum + value * one of the two weights in `pair` */
+HAR_INLINE uint32_t har_depthwise_tap(uint32_t sum, uint32_t pair, int32_t tap, int32_t value)
+{
+#if HAR_DSP
+    if (tap % 2 == 0) {
+        __asm__("smlabb %0, %1, %2, %3" : "=r"(sum) : "r"(pair), "r"(value), "r"(sum));
+    } else {
+        __asm__("smlatb %0, %1, %2, %3" : "=r"(sum) : "r"(pair), "r"(value), "r"(sum));
+    }
+    return sum;
+#else
+    return sum + (uint32_t)((int16_t)(pair >> 16 * (tap % 2)) * value);
+#endif
+}
+
+/* Adds a value to every output that is under way, starts a new one, and returns the one that is now complete. */
+HAR_INLINE uint32_t har_depthwise_feed(int32_t taps, const uint32_t *pairs, uint32_t *partial, int32_t value)
+{
+    const uint32_t complete = har_depthwise_tap(partial[taps - 1], pairs[(taps - 1) / 2], taps - 1, value);
+    int32_t tap;
+
+    HAR_UNROLL(8)
+    for (tap = taps - 2; tap >= 0; tap--) {
+        partial[tap + 1] = har_depthwise_tap(partial[tap], pairs[tap / 2], tap, value);
+    }
+    return complete;
+}
+
+/* One filter of stride 1, in transposed form: each input is loaded once. */
+HAR_INLINE void har_depthwise_dense(const har_depthwise_t layer, const int8_t *weights, const int32_t *scales,
+                                    const int8_t *in, int8_t *out)
+{
+    const int32_t filters = layer.channels * layer.multiplier, lead = layer.taps - 1 - layer.pad_before;
+    const int32_t mantissa = scales[1], offset = scales[2], shift = scales[3];
+    const int32_t inside = har_clamp(layer.in_rows - lead, 0, layer.out_rows);
+    uint32_t pairs[(HAR_DEPTHWISE_HELD_TAPS + 1) / 2] = {0}, partial[HAR_DEPTHWISE_HELD_TAPS];
+    int32_t index;
+
+    HAR_UNROLL(9)
+    for (index = 0; index < layer.taps; index++) {
+        pairs[index / 2] |= (uint32_t)(uint8_t)weights[index] << (8 + 16 * (index % 2));
+        partial[index] = (uint32_t)scales[0];
+    }
+    HAR_UNROLL(8)
+    for (index = -layer.pad_before; index < lead; index++) {
+        har_depthwise_feed(layer.taps, pairs, partial, index < 0 ? layer.in_zero : in[index * layer.channels]);
+    }
+    HAR_UNROLL(2)
+    for (index = 0; index < inside; index++) {
+        const uint32_t sum = har_depthwise_feed(layer.taps, pairs, partial, in[(lead + index) * layer.channels]);
+
+        out[index * filters] = har_depthwise_scale(layer, sum, mantissa, offset, shift);
+    }
+    for (index = inside; index < layer.out_rows; index++) {
+        const uint32_t sum = har_depthwise_feed(layer.taps, pairs, partial, layer.in_zero);
+
+        out[index * filters] = har_depthwise_scale(layer, sum, mantissa, offset, shift);
+    }
+}
+
 /* `weights` is [filters][taps] and `scales` is [filters][bias, mantissa, offset, shift]. With a multiplier of 1, `out`
  * may trail `in` in the same memory by a whole number of rows, no fewer than `pad_before`. */
 HAR_INLINE void har_depthwise(const har_depthwise_t layer, const int8_t *weights, const int32_t *scales,
@@ -40,6 +100,11 @@ HAR_INLINE void har_depthwise(const har_depthwise_t layer, const int8_t *weights
         const int8_t *const channel = in + filter / layer.multiplier;
         int8_t *to = out + filter;
 
+        if (layer.folded && layer.stride == 1 && layer.dilation == 1 && layer.taps <= HAR_DEPTHWISE_HELD_TAPS &&
+            layer.pad_before < layer.taps && layer.taps <= layer.in_rows) {
+            har_depthwise_dense(layer, weights, scales, channel, to);
+            continue;
+        }
         for (row = 0; row < layer.out_rows;) {
             int32_t at = row * layer.stride - layer.pad_before;
             uint32_t sum = (uint32_t)bias;

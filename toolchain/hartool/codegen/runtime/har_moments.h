@@ -12,39 +12,71 @@
 #define HAR_EXTREMES 4
 #define HAR_STEPS 8
 
+#if HAR_DSP
+/* The lower and the higher of each half of two words. */
+#define HAR_SELECT(result, a, b, order) __asm__("ssub16 %0, %1, %2\n\tsel %0, " order : "=&r"(result) : "r"(a), "r"(b) : "cc")
+#define HAR_LOWER(result, a, b) HAR_SELECT(result, a, b, "%2, %1")
+#define HAR_HIGHER(result, a, b) HAR_SELECT(result, a, b, "%1, %2")
+#endif
+
 HAR_INLINE void har_gather(const int16_t *x, int32_t count, int wanted, har_sums_t *sums)
 {
-    const int16_t *const end = x + count;
-    int32_t previous = *x, min = previous, max = previous, sum = 0, climb = 0, rises = 0;
+    const int16_t *const end = x + count, *at = x + 1;
+    /* `upper` adds up the higher of each sample and the one before, from which the travel follows. */
+    int32_t sum = *x, min = *x, max = *x, upper = 0, rises = 0;
     int64_t cubes = 0;
 
-    sums->squares = wanted & HAR_SQUARES ? har_product(x, x, count) : 0;
-    sums->count = (int16_t)count;
-    sums->first = x[0];
-    sums->last = end[-1];
-    HAR_UNROLL(2)
-    do {
-        const int32_t value = *x++;
+#if HAR_DSP
+    const uint32_t ones = 0x00010001u;
+    uint32_t lows = (uint16_t)*x * ones, highs = lows, falls = 0, higher, fell;
 
-        sum += value;
-        if (wanted & HAR_CUBES) {
-            cubes += (int64_t)(value * value) * value;
+    HAR_UNROLL(2)
+    for (; at < end - 1; at += 2) {
+        const uint32_t pair = *(const har_word_t *)at, before = *(const har_word_t *)(at - 1);
+
+        __asm__("smlad %0, %1, %2, %0" : "+r"(sum) : "r"(pair), "r"(ones));
+        if (wanted & HAR_EXTREMES) {
+            HAR_LOWER(lows, lows, pair);
+            HAR_HIGHER(highs, highs, pair);
         }
-        if (value > previous) { /* only then can it be a new maximum */
-            climb += wanted & HAR_STEPS ? value - previous : 0;
-            rises += wanted & HAR_STEPS ? 1 : 0;
-            max = wanted & HAR_EXTREMES && value > max ? value : max;
-        } else {
-            min = wanted & HAR_EXTREMES && value < min ? value : min;
+        if (wanted & HAR_STEPS) {
+            __asm__("ssub16 %0, %3, %4\n\tsel %0, %3, %4\n\tadd %1, %2, %5\n\tsel %2, %1, %2"
+                    : "=&r"(higher), "=&r"(fell), "+&r"(falls)
+                    : "r"(before), "r"(pair), "r"(ones)
+                    : "cc");
+            __asm__("smlad %0, %1, %2, %0" : "+r"(upper) : "r"(higher), "r"(ones));
         }
-        previous = value;
-    } while (x != end);
+    }
+    HAR_LOWER(lows, lows, lows >> 16);
+    HAR_HIGHER(highs, highs, highs >> 16);
+    min = (int16_t)lows;
+    max = (int16_t)highs;
+    rises = (int32_t)(at - x - 1) - (int32_t)((falls & 0xFFFFu) + (falls >> 16));
+#endif
+    HAR_UNROLL(1)
+    for (; at < end; at++) {
+        sum += *at;
+        min = *at < min ? *at : min;
+        max = *at > max ? *at : max;
+        upper += *at > at[-1] ? *at : at[-1];
+        rises += *at > at[-1];
+    }
+    if (wanted & HAR_CUBES) {
+        HAR_UNROLL(4)
+        for (at = x; at < end; at++) {
+            cubes += (int64_t)(*at * *at) * *at;
+        }
+    }
+    sums->squares = wanted & HAR_SQUARES ? har_product(x, x, count) : 0;
     sums->cubes = cubes;
     sums->sum = sum;
-    sums->travel = wanted & HAR_STEPS ? 2 * climb - (sums->last - sums->first) : 0;
-    sums->rises = (int16_t)rises;
-    sums->min = (int16_t)min;
-    sums->max = (int16_t)max;
+    sums->travel = wanted & HAR_STEPS ? 2 * (upper - sum) + x[0] + end[-1] : 0;
+    sums->count = (int16_t)count;
+    sums->rises = (int16_t)(wanted & HAR_STEPS ? rises : 0);
+    sums->min = (int16_t)(wanted & HAR_EXTREMES ? min : 0);
+    sums->max = (int16_t)(wanted & HAR_EXTREMES ? max : 0);
+    sums->first = x[0];
+    sums->last = end[-1];
 }
 
 /* Adds a later run to `sums`, which is empty if its count is 0. */
