@@ -6,6 +6,7 @@ from typing import Any
 
 import unicorn
 from unicorn import arm_const
+from unicorn.unicorn_py3.unicorn import MMIO_READ_CFUNC, MMIO_WRITE_CFUNC, uclib
 
 from hartool_targets.emulate.core import Core
 from hartool_targets.image import Image
@@ -39,8 +40,10 @@ class Board(Core):
         self._fault: tuple[int, int] | None = None
         self._resetting = False
         self.reset_registers()
+        # Each byte on the UART is three accesses, so the callbacks go straight to Unicorn's library, unwrapped.
+        self._callbacks = MMIO_READ_CFUNC(self._read), MMIO_WRITE_CFUNC(self._write)
         for page in sorted({address & ~0xFFF for address in self.registers}):
-            self.engine.mmio_map(page, 0x1000, self._read, page, self._write, page)
+            uclib.uc_mmio_map(self.engine._uch, page, 0x1000, self._callbacks[0], page, self._callbacks[1], page)
         self.engine.hook_add(unicorn.UC_HOOK_MEM_INVALID, self._bad_access)
 
     def reset_registers(self) -> None:
@@ -91,7 +94,7 @@ class Board(Core):
             self._raise(_NO_COPROCESSOR, 0)
         return enabled
 
-    def _read(self, engine: unicorn.Uc, offset: int, size: int, page: int) -> int:
+    def _read(self, engine: int, offset: int, size: int, page: int) -> int:
         address = page + offset
         if handler := self.on_read.get(address):
             return handler()
@@ -99,7 +102,7 @@ class Board(Core):
             self._raise(_DATA_ERROR, address)
         return self.registers.get(address, 0)
 
-    def _write(self, engine: unicorn.Uc, offset: int, size: int, value: int, page: int) -> None:
+    def _write(self, engine: int, offset: int, size: int, value: int, page: int) -> None:
         address = page + offset
         if handler := self.on_write.get(address):
             handler(value)

@@ -8,7 +8,7 @@ from hartool.codegen import ctext
 from hartool.codegen.code import Code
 from hartool_targets.errors import InputError
 
-_MIN_FEATURE_BITS = 6  # har_forest_child() has a fast form for 6, 7 and 8
+_MIN_FEATURE_BITS = 6  # har_forest_leaf() has a fast form for 6, 7 and 8
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,8 @@ def pack(
 ) -> PackedForest:
     feature_bits = max(_MIN_FEATURE_BITS, inputs.bit_length())
     leaf_votes, leaf_numbers = np.unique(votes[features < 0], axis=0, return_inverse=True)
-    if feature_bits > 15 or len(leaf_votes) >> 32 - feature_bits or len(roots) * int(leaf_votes[0].sum()) > 32768:
+    words_a_leaf = -(-votes.shape[1] // 4)
+    if feature_bits > 15 or len(leaf_votes) * words_a_leaf >> 32 - feature_bits or len(roots) * int(leaf_votes[0].sum()) > 32768:
         raise InputError("The forest has too many trees or features for its tables. Use fewer --trees or --features.")
     # Equal subtrees get one number. A leaf's is its row of votes; a split's indexes `splits`, after those.
     numbers = np.zeros(len(features), int)
@@ -54,7 +55,7 @@ def pack(
         | splits[number][1] + 32768 << feature_bits
         | splits[number][0] + 1
         if number in splits
-        else number << feature_bits
+        else number * words_a_leaf << feature_bits
         for number, distance in zip(order, distances, strict=True)
     ]
     return PackedForest(

@@ -49,11 +49,11 @@ OPTIONS = {
 }
 
 _FEATURES = {"features": ("default",), "augment": 0.0}
-_NETWORK = {"width": 1.0, "steps": 1500}
+_NETWORK = {"width": 1.0, "steps": 3000}
 
 MODELS = {
     "cnn": Kind("compact 1D convolutional network", "networks.cnn", _NETWORK, needs_nn=True, hop_step=4),
-    "rf": Kind("random forest", "forest", _FEATURES | {"trees": 30, "depth": 12, "leaves": 64}),
+    "rf": Kind("random forest", "forest", _FEATURES | {"trees": 30, "depth": 12, "leaves": 76}),
     "svm": Kind(
         "support vector machine", "svm", _FEATURES | {"kernel": "rbf", "degree": 3, "cost": 1.0, "vectors": 128, "augment": 1.0}
     ),

@@ -133,12 +133,10 @@ def from_trees(trees: list[DecisionTreeClassifier], present: np.ndarray, classes
 
 
 def fit_head(features: np.ndarray, task: Task) -> FittedHead:
-    options = task.options
+    leaves = task.options["leaves"] if task.options["leaves"] > 1 else None
+    # Small trees cannot overfit, and do better when each sees all the windows.
     forest = RandomForestClassifier(
-        options["trees"],
-        max_depth=options["depth"],
-        max_leaf_nodes=options["leaves"] if options["leaves"] > 1 else None,
-        random_state=task.seed,
+        task.options["trees"], max_depth=task.options["depth"], max_leaf_nodes=leaves, bootstrap=leaves is None, random_state=task.seed
     )
     forest.fit(features, task.labels, task.weights)
     return FittedHead(

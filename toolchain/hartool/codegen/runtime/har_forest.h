@@ -2,7 +2,7 @@
  *
  * A split is, from the high bit down: the distance to its children, its threshold plus 32768 (16 bits), and its
  * feature's number counted from 1. The two children are neighbours: first the one for a feature above the threshold.
- * A leaf has 0 for the feature and, above that, the number of its row of votes. Equal leaves, and equal subtrees, are
+ * A leaf has 0 for the feature and, above that, the word at which its votes start. Equal leaves, and equal subtrees, are
  * stored once. Where distances are too long for the word, they have a table of their own. */
 #ifndef HAR_FOREST_H
 #define HAR_FOREST_H
@@ -12,32 +12,45 @@
 typedef struct {
     int32_t trees, features, classes, feature_bits;
     int32_t leaf_total;        /* what a leaf's votes add up to */
-    const uint32_t *roots;     /* where each tree starts */
+    const uint32_t *roots;     /* where each tree starts; always at a split */
     const uint32_t *nodes;
     const uint32_t *distances; /* or NULL */
     const uint32_t *votes;     /* a byte for each class, the first lowest; a row is padded to whole words */
 } har_forest_t;
 
-HAR_INLINE uint32_t har_forest_child(uint32_t at, uint32_t node, uint32_t key, int32_t distance_bits)
+/* From a split to the word of the leaf that the keys lead to. */
+HAR_INLINE uint32_t har_forest_leaf(const har_forest_t forest, const uint32_t *keys, uint32_t at)
 {
+    const int32_t distance_bits = 16 - forest.feature_bits;
+    const uint32_t mask = (1u << forest.feature_bits) - 1u;
+    uint32_t node, feature;
+
 #if HAR_DSP
-    /* The comparison's carry picks the child. The shifts must be literals, whatever the optimisation level. */
-#define HAR_FOREST_CASE(bits)                                                        \
-    case bits:                                                                       \
-        __asm__("rsbs %1, %1, %2, lsl #" #bits "\n\tadc %0, %0, %2, lsr #32 - " #bits \
-                : "+r"(at), "+&r"(key)                                               \
-                : "r"(node)                                                          \
-                : "cc");                                                             \
-        return at;
-    switch (distance_bits) {
-        HAR_FOREST_CASE(8)
-        HAR_FOREST_CASE(9)
-        HAR_FOREST_CASE(10)
-    default:
-        break;
+    /* Six instructions a split: the comparison's carry picks the child. The shifts must be literals at -O0 too. */
+#define HAR_FOREST_WALK(bits)                                                   \
+    if (forest.distances == NULL && distance_bits == bits) {                    \
+        __asm__("ldr %[node], [%[nodes], %[at], lsl #2]\n"                      \
+                "and %[feature], %[node], #0xFFFF >> " #bits "\n"               \
+                "1: ldr %[feature], [%[keys], %[feature], lsl #2]\n"            \
+                "rsbs %[feature], %[feature], %[node], lsl #" #bits "\n"        \
+                "adc %[at], %[at], %[node], lsr #32 - " #bits "\n"              \
+                "ldr %[node], [%[nodes], %[at], lsl #2]\n"                      \
+                "ands %[feature], %[node], #0xFFFF >> " #bits "\n"              \
+                "bne 1b"                                                        \
+                : [at] "+&r"(at), [node] "=&r"(node), [feature] "=&r"(feature)  \
+                : [nodes] "r"(forest.nodes), [keys] "r"(keys)                   \
+                : "cc", "memory");                                              \
+        return node;                                                            \
     }
+    HAR_FOREST_WALK(8)
+    HAR_FOREST_WALK(9)
+    HAR_FOREST_WALK(10)
 #endif
-    return at + (node >> (32 - distance_bits)) + (node << distance_bits >= key);
+    for (node = forest.nodes[at]; (feature = node & mask) != 0; node = forest.nodes[at]) {
+        at += (forest.distances != NULL ? forest.distances[at] : node >> 16 >> forest.feature_bits) +
+              (node << distance_bits >= keys[feature]);
+    }
+    return node;
 }
 
 /* `keys` is scratch for features + 1 words, and `sums` for a word per four classes. A score is the class's share of all
@@ -45,20 +58,21 @@ HAR_INLINE uint32_t har_forest_child(uint32_t at, uint32_t node, uint32_t key, i
 HAR_INLINE void har_forest(const har_forest_t forest, const int16_t *features, uint32_t *keys, uint32_t *sums,
                            uint16_t *scores)
 {
-    const int32_t words = (forest.classes + 3) / 4, distance_bits = 16 - forest.feature_bits;
+    const int32_t words = (forest.classes + 3) / 4;
     const int32_t batch = 255 / forest.leaf_total; /* trees whose votes cannot overflow a byte */
-    const uint32_t feature_mask = (1u << forest.feature_bits) - 1u;
     const uint32_t *root = forest.roots;
-    int32_t index = 0, left;
+    int32_t index = 0, left, tree;
 
     /* A key lines up with a node's threshold, so that one comparison of whole words decides. */
 #if HAR_DSP
-    HAR_UNROLL(4)
-    for (; index + 2 <= forest.features; index += 2) {
-        const uint32_t pair = *(const har_word_t *)(features + index) ^ 0x80008000u;
+    for (uint32_t *key = keys + 1; index + 6 <= forest.features; index += 6) {
+        const har_word_t *const pairs = (const har_word_t *)(features + index);
 
-        keys[index + 1] = pair << 16;
-        keys[index + 2] = pair >> 16 << 16;
+        __asm__ volatile("lsl r4, %1, #16\n\tpkhtb r5, %1, %4\n\tlsl r6, %2, #16\n\tstm %0!, {r4, r5, r6}\n\t"
+                         "pkhtb r4, %2, %4\n\tlsl r5, %3, #16\n\tpkhtb r6, %3, %4\n\tstm %0!, {r4, r5, r6}"
+                         : "+&r"(key)
+                         : "r"(pairs[0] ^ 0x80008000u), "r"(pairs[1] ^ 0x80008000u), "r"(pairs[2] ^ 0x80008000u), "r"(0)
+                         : "r4", "r5", "r6", "memory");
     }
 #endif
     HAR_UNROLL(1)
@@ -66,27 +80,30 @@ HAR_INLINE void har_forest(const har_forest_t forest, const int16_t *features, u
         keys[index + 1] = (uint32_t)(features[index] + 32768) << 16;
     }
     for (left = forest.trees; left > 0; left -= batch) {
-        const uint32_t *const end = root + (left < batch ? left : batch);
-
         HAR_UNROLL(4)
         for (index = 0; index < words; index++) {
             sums[index] = 0;
         }
-        HAR_UNROLL(1)
-        do {
-            uint32_t at = *root++, node = forest.nodes[at], feature = node & feature_mask;
+        HAR_UNROLL(3)
+        for (tree = left < batch ? left : batch; tree > 0; tree--) {
+            const uint32_t bytes = har_forest_leaf(forest, keys, *root++) >> (forest.feature_bits - 2);
+            const uint32_t *const votes = (const uint32_t *)(const void *)((const uint8_t *)forest.votes + bytes);
 
-            do { /* every root is a split */
-                at = forest.distances != NULL ? at + forest.distances[at] + (node << distance_bits >= keys[feature])
-                                              : har_forest_child(at, node, keys[feature], distance_bits);
-                node = forest.nodes[at];
-                feature = node & feature_mask;
-            } while (feature != 0);
-            HAR_UNROLL(4)
-            for (index = 0; index < words; index++) {
-                sums[index] += forest.votes[(node >> forest.feature_bits) * (uint32_t)words + (uint32_t)index];
+            index = 0;
+#if HAR_DSP
+            if (words >= 2) {
+                uint32_t first, second;
+
+                __asm__("ldrd %0, %1, [%2]" : "=r"(first), "=r"(second) : "r"(votes)); /* constant, so never stale */
+                sums[index++] += first;
+                sums[index++] += second;
             }
-        } while (root != end);
+#endif
+            HAR_UNROLL(4)
+            for (; index < words; index++) {
+                sums[index] += votes[index];
+            }
+        }
         HAR_UNROLL(8)
         for (index = 0; index < forest.classes; index++) {
             const uint32_t votes = sums[index / 4] >> 8 * (index % 4) & 0xFFu;

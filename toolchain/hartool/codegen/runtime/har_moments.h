@@ -13,11 +13,17 @@
 #define HAR_STEPS 8
 
 #if HAR_DSP
-/* The lower and the higher of each half of two words. */
-#define HAR_SELECT(result, a, b, order) __asm__("ssub16 %0, %1, %2\n\tsel %0, " order : "=&r"(result) : "r"(a), "r"(b) : "cc")
-#define HAR_LOWER(result, a, b) HAR_SELECT(result, a, b, "%2, %1")
-#define HAR_HIGHER(result, a, b) HAR_SELECT(result, a, b, "%1, %2")
+/* Keeps the lower, or the higher, of each half of two words in `kept`. */
+#define HAR_KEEP(kept, other, order) \
+    __asm__("ssub16 %1, %0, %2\n\tsel %0, " order : "+r"(kept), "=&r"(spare) : "r"(other) : "cc")
+#define HAR_KEEP_LOWER(kept, other) HAR_KEEP(kept, other, "%2, %0")
+#define HAR_KEEP_HIGHER(kept, other) HAR_KEEP(kept, other, "%0, %2")
 #endif
+
+HAR_INLINE int64_t har_cube(int32_t value)
+{
+    return (int64_t)(value * value) * value;
+}
 
 HAR_INLINE void har_gather(const int16_t *x, int32_t count, int wanted, har_sums_t *sums)
 {
@@ -28,27 +34,28 @@ HAR_INLINE void har_gather(const int16_t *x, int32_t count, int wanted, har_sums
 
 #if HAR_DSP
     const uint32_t ones = 0x00010001u;
-    uint32_t lows = (uint16_t)*x * ones, highs = lows, falls = 0, higher, fell;
+    uint32_t lows = (uint16_t)*x * ones, highs = lows, falls = 0, spare;
 
-    HAR_UNROLL(2)
+    HAR_UNROLL(1)
     for (; at < end - 1; at += 2) {
-        const uint32_t pair = *(const har_word_t *)at, before = *(const har_word_t *)(at - 1);
+        const uint32_t pair = *(const har_word_t *)at;
+        uint32_t higher = *(const har_word_t *)(at - 1);
 
         __asm__("smlad %0, %1, %2, %0" : "+r"(sum) : "r"(pair), "r"(ones));
         if (wanted & HAR_EXTREMES) {
-            HAR_LOWER(lows, lows, pair);
-            HAR_HIGHER(highs, highs, pair);
+            HAR_KEEP_LOWER(lows, pair);
+            HAR_KEEP_HIGHER(highs, pair);
         }
         if (wanted & HAR_STEPS) {
-            __asm__("ssub16 %0, %3, %4\n\tsel %0, %3, %4\n\tadd %1, %2, %5\n\tsel %2, %1, %2"
-                    : "=&r"(higher), "=&r"(fell), "+&r"(falls)
-                    : "r"(before), "r"(pair), "r"(ones)
+            __asm__("ssub16 %1, %0, %3\n\tsel %0, %0, %3\n\tadd %1, %2, %4\n\tsel %2, %1, %2"
+                    : "+&r"(higher), "=&r"(spare), "+&r"(falls)
+                    : "r"(pair), "r"(ones)
                     : "cc");
             __asm__("smlad %0, %1, %2, %0" : "+r"(upper) : "r"(higher), "r"(ones));
         }
     }
-    HAR_LOWER(lows, lows, lows >> 16);
-    HAR_HIGHER(highs, highs, highs >> 16);
+    HAR_KEEP_LOWER(lows, lows >> 16);
+    HAR_KEEP_HIGHER(highs, highs >> 16);
     min = (int16_t)lows;
     max = (int16_t)highs;
     rises = (int32_t)(at - x - 1) - (int32_t)((falls & 0xFFFFu) + (falls >> 16));
@@ -62,9 +69,16 @@ HAR_INLINE void har_gather(const int16_t *x, int32_t count, int wanted, har_sums
         rises += *at > at[-1];
     }
     if (wanted & HAR_CUBES) {
-        HAR_UNROLL(4)
-        for (at = x; at < end; at++) {
-            cubes += (int64_t)(*at * *at) * *at;
+        HAR_UNROLL(1)
+        for (at = x; end - at >= 4; at += 4) {
+            cubes += har_cube(at[0]);
+            cubes += har_cube(at[1]);
+            cubes += har_cube(at[2]);
+            cubes += har_cube(at[3]);
+        }
+        HAR_UNROLL(1)
+        for (; at < end; at++) {
+            cubes += har_cube(*at);
         }
     }
     sums->squares = wanted & HAR_SQUARES ? har_product(x, x, count) : 0;
