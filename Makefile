@@ -22,5 +22,5 @@ install: $(VENV)/.installed
 
 $(VENV)/.installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet -c constraints.txt -e ".[nn,dev]"
+	$(BIN)/pip install --quiet -c constraints.txt -e ".[nn,board,dev]"
 	touch $@

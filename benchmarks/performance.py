@@ -12,25 +12,26 @@ from pathlib import Path
 import emlearn
 import numpy as np
 import tsfel
-from common import SHARED, markdown, publish
 from sklearn.ensemble import RandomForestClassifier
-from support.heads import head_image, link_sources
 
+from common import SHARED, markdown, publish
+from hartool.bundling.bundle import ExportOptions, export
 from hartool.codegen.m2cgen_backend import translate
 from hartool.data.load import load
 from hartool.dsp.features import list_features
 from hartool.dsp.host import compute_features, window_features
 from hartool.dsp.narrowing import fit_narrowing, narrow
-from hartool.export.bundle import ExportOptions, export
 from hartool.models.forest import from_trees
-from hartool.study.prepare import prepare
+from hartool.study.prepare import ignore, prepare
 from hartool.study.replay import replay
 from hartool.study.settings import Settings
-from hartool.study.training import ignore, train
+from hartool.study.training import train
 from hartool_hil.bundle import Costs
+from hartool_hil.session import ReplayOptions
 from hartool_targets.compiler import find_compiler
 from hartool_targets.emulate.library import Library
 from hartool_targets.image import Image
+from support.heads import head_image, link_sources
 
 Row = tuple[object, ...]
 HEADINGS = ("case", "measure", "hartool", "against", "its figure", "ratio")
@@ -70,13 +71,15 @@ def defaults(folder: Path) -> Iterator[Row]:
         model, case = train(watch, Settings(name)).model, f"default {name}"
         bundled, ours = costs(model, folder, "zig"), costs(model, folder)
         yield versus(case, "cycles, window to label", ours.cycles, "hartool built by zig", bundled.cycles)
-        yield versus(case, "instructions a streamed prediction", ours.stream_instructions, "`har_classify`", ours.instructions)
+        yield versus(
+            case, "instructions a streamed prediction", ours.stream_instructions, "`har_classify`", ours.instructions
+        )
         yield alone(case, "cycles of the worst `har_push`", ours.worst_push_cycles)
         yield alone(case, "flash (B)", ours.flash_bytes)
         yield alone(case, "RAM with stack (B)", ours.ram_bytes)
         if name == "cnn":
             began = time.perf_counter()
-            replay(folder / "bundle", windows=1000)
+            replay(folder / "bundle", ReplayOptions(windows=1000))
             yield alone(case, "windows a second on the virtual board", 1000 / (time.perf_counter() - began))
 
 

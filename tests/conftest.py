@@ -3,7 +3,7 @@ import shutil
 
 import pytest
 
-from hartool.export.bundle import export
+from hartool.bundling.bundle import export
 from hartool.study.settings import Settings
 from hartool.study.training import train
 from support import synthetic

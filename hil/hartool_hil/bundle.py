@@ -6,7 +6,7 @@ from pathlib import Path
 from hartool_hil.cases import Cases, load_cases
 from hartool_hil.stored import MANIFEST, changed_files, read_versioned, reading
 from hartool_targets.image import Image, read_image
-from hartool_targets.target import Target, load_target
+from hartool_targets.target import Target, target_from_json
 
 FORMAT_VERSION = 1
 CASES = "replay/cases.npz"
@@ -88,7 +88,7 @@ def load_bundle(folder: Path) -> Bundle:
             folder=folder,
             name=manifest["name"],
             backend=manifest["backend"],
-            target=load_target(manifest["target"]["name"]),
+            target=target_from_json(manifest["target"]),
             compiler=manifest["compiler"],
             model_hash=manifest["model_hash"],
             classes=None if manifest["classes"] is None else tuple(manifest["classes"]),

@@ -96,7 +96,8 @@ class Device:
             except _StartOver:
                 self._greet()
         raise BoardError(
-            f"The board was reset or lost its input {_ATTEMPTS} times running. Check its power supply and any watchdog."
+            f"The board was reset, or its input differed from what was sent, {_ATTEMPTS} times running. "
+            f"Check its power supply and any watchdog."
         )
 
     def _ask(self, command: Command, body: bytes = b"") -> bytes:

@@ -105,7 +105,9 @@ class Link:
         return None
 
     def _read(self) -> bytes:
-        data: bytes = self._port.read(max(1, frames.OVERHEAD_BYTES + HEAD_BYTES - len(self._pending) - bool(self._pending)))
+        data: bytes = self._port.read(
+            max(1, frames.OVERHEAD_BYTES + HEAD_BYTES - len(self._pending) - bool(self._pending))
+        )
         while data and len(data) < frames.MAX_FRAME_BYTES and (waiting := self._port.in_waiting):
             data += self._port.read(waiting)
         return data

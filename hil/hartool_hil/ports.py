@@ -2,25 +2,52 @@
 
 import contextlib
 import errno
+import hashlib
+import tempfile
 from collections.abc import Iterator
+from pathlib import Path
 
 import serial
+from filelock import FileLock, Timeout
 
 from hartool_targets.errors import BoardError, InputError
+
+_WRITE_S = 5
 
 
 @contextlib.contextmanager
 def open_port(name: str, baud: int) -> Iterator[serial.SerialBase]:
+    with _claim(name):
+        try:
+            port = serial.serial_for_url(name, baudrate=baud, exclusive=True, do_not_open=True)
+            port.write_timeout = None if name.startswith("rfc2217") else _WRITE_S  # which has its own
+            port.dtr = True  # the DK's probe leaves its pins floating until it sees DTR
+            port.open()
+        except ValueError as error:
+            raise InputError(f"{name} is not a usable port or URL: {error}.") from None
+        except OSError as error:
+            raise BoardError(_why_not(name, error)) from None
+        with port:
+            yield port
+
+
+@contextlib.contextmanager
+def _claim(name: str) -> Iterator[None]:
+    """The system locks a device. For a URL, a lock file keeps this machine's other jobs off."""
+    if "://" not in name:
+        yield
+        return
+    lock = FileLock(
+        Path(tempfile.gettempdir()) / f"hartool-{hashlib.sha256(name.encode()).hexdigest()[:16]}.lock", mode=0o666
+    )
     try:
-        port = serial.serial_for_url(name, baudrate=baud, write_timeout=5, exclusive=True, do_not_open=True)
-        port.dtr = True  # the DK's probe leaves its pins floating until it sees DTR
-        port.open()
-    except ValueError as error:
-        raise InputError(f"{name} is not a usable port or URL: {error}.") from None
-    except (serial.SerialException, OSError) as error:
-        raise BoardError(_why_not(name, error)) from None
-    with port:
-        yield port
+        lock.acquire(blocking=False)
+    except Timeout:
+        raise BoardError(_why_not(name, OSError(errno.EBUSY, "busy"))) from None
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 def _why_not(name: str, error: OSError) -> str:

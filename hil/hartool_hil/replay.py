@@ -1,7 +1,8 @@
 """Replaying windows on a device, and comparing each answer with the host's."""
 
+import functools
 import zlib
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +17,7 @@ from hartool_targets.errors import BoardError
 class Mismatch:
     """The first stage at which the device differs. The input is checked by CRC before anything runs on it."""
 
-    stage: str  # "features" or "scores"
+    stage: str  # "features", "scores", or "timing" if a stream gave its results at the wrong samples
     host: list[int]
     device: list[int]
 
@@ -31,6 +32,8 @@ class Outcome:
     device_label: int
     run: Run
     mismatch: Mismatch | None
+    warming_up: bool = False  # a stream's first result, whose cost is that of several hops
+    worst_push_ticks: int = 0
 
 
 def read_answer(device: Device, bundle: Bundle, size: int) -> np.ndarray:
@@ -51,13 +54,17 @@ def compare_answers(bundle: Bundle, host: np.ndarray, device: np.ndarray) -> Mis
     return Mismatch("scores", host.tolist(), device.tolist()) if differences.max() > bundle.tolerance else None
 
 
-def _replay_window(device: Device, bundle: Bundle, cases: Cases, index: int) -> Outcome:
-    start = cases.starts[index]
-    run = device.run(cases.samples[start : start + bundle.window].tobytes())
-    if device.hello.counts_cycles and run.ticks == 0:
+def _check_counter(device: Device, ticks: int) -> None:
+    if device.hello.counts_cycles and ticks == 0:
         raise BoardError(
             "The board counted zero cycles: its cycle counter is stopped. Detach the debugger and reset it."
         )
+
+
+def _replay_window(device: Device, bundle: Bundle, cases: Cases, index: int) -> Outcome:
+    start = cases.starts[index]
+    run = device.run(cases.samples[start : start + bundle.window].tobytes())
+    _check_counter(device, run.ticks)
     host, features = cases.answers[index], cases.features[index]
     answer = read_answer(device, bundle, len(host))
     mismatch = compare_answers(bundle, host, answer)
@@ -67,8 +74,33 @@ def _replay_window(device: Device, bundle: Bundle, cases: Cases, index: int) -> 
     return Outcome(index, int(cases.truth[index]), label_of(bundle, host), label_of(bundle, answer), run, mismatch)
 
 
-def replay_windows(
-    device: Device, bundle: Bundle, cases: Cases, chosen: np.ndarray, keep: Callable[[Outcome], None]
-) -> None:
+def replay_windows(device: Device, bundle: Bundle, cases: Cases, chosen: np.ndarray) -> Iterator[Outcome]:
     for index in chosen.tolist():
-        keep(device.surviving_resets(lambda index=index: _replay_window(device, bundle, cases, index)))  # type: ignore[misc]
+        yield device.surviving_resets(functools.partial(_replay_window, device, bundle, cases, index))
+
+
+def _stream_recording(device: Device, bundle: Bundle, cases: Cases, indices: np.ndarray) -> list[Outcome]:
+    """Each request ends on the sample that must give a result."""
+    device.restart()
+    outcomes: list[Outcome] = []
+    for index in indices.tolist():
+        end, count = cases.starts[index] + bundle.window, bundle.hop if outcomes else bundle.window
+        pushes = device.push(cases.samples[end - count : end].tobytes(), count)
+        _check_counter(device, pushes.ticks)
+        host = cases.streamed_answers[index]
+        answer = read_answer(device, bundle, len(host))
+        mismatch = compare_answers(bundle, host, answer)
+        if (pushes.results, pushes.last_result_at) != (1, count - 1):
+            mismatch = Mismatch("timing", [1, count - 1], [pushes.results, pushes.last_result_at])
+        run = Run(pushes.ticks, pushes.instructions, pushes.stack_bytes, 0, 0)
+        labels = label_of(bundle, host), label_of(bundle, answer)
+        outcomes.append(
+            Outcome(index, int(cases.truth[index]), *labels, run, mismatch, not outcomes, pushes.worst_ticks)
+        )
+    return outcomes
+
+
+def replay_streams(device: Device, bundle: Bundle, cases: Cases, recordings: list[np.ndarray]) -> Iterator[Outcome]:
+    """Sample by sample through har_push. A recording that a reset interrupts is begun again."""
+    for indices in recordings:
+        yield from device.surviving_resets(functools.partial(_stream_recording, device, bundle, cases, indices))

@@ -20,14 +20,14 @@ typedef struct {
     uint8_t flags;
 } board_info_t;
 
-/* Starts clocks and the serial port (8N1, no flow control), and describes the board. */
+/* Starts clocks and the serial port (8N1, no flow control), and describes the board. `info` comes zeroed. */
 void board_init(board_info_t *info);
 /* Waits for the next byte. */
 uint8_t board_read(void);
 void board_write(const uint8_t *bytes, uint32_t count);
 /* Called before every measurement, because a debugger that detaches can stop the counter. */
 void board_timer_start(void);
-/* Free-running. A board with no timer returns 0 and sets neither timer flag. */
+/* Free-running. A Cortex-M board with no timer leaves out these three hooks, and sets neither timer flag. */
 uint32_t board_ticks(void);
 /* Instructions executed, where an emulator can tell; else 0. */
 uint32_t board_instructions(void);

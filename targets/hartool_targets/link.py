@@ -1,5 +1,6 @@
 """Linking objects into a program for a board, or into a bare library image for measuring."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -28,17 +29,22 @@ def _link(compiler: Compiler, objects: Sequence[Path], output: Path, script: str
     compiler.run("-O2", *objects, "-T", path, "-Wl,--gc-sections", *libraries, "-o", output)
 
 
-def _script(flash_start: int, ram_start: int, stack_bytes: int) -> str:
+def _memory(flash_start: int, ram_start: int) -> str:
     return (
         f"MEMORY {{\n  FLASH (rx) : ORIGIN = {flash_start:#x}, LENGTH = {ROOM_BYTES:#x}\n"
         f"  RAM (rw) : ORIGIN = {ram_start:#x}, LENGTH = {ROOM_BYTES:#x}\n}}\n"
-        f"board_stack_bytes = {stack_bytes};\n" + (CORTEX_M / "sections.ld").read_text(encoding="utf-8")
     )
+
+
+def _script(own: str, stack_bytes: int) -> str:
+    """A script that has only a MEMORY block gets the shared sections."""
+    sections = "" if re.search(r"\bSECTIONS\s*\{", own) else (CORTEX_M / "sections.ld").read_text(encoding="utf-8")
+    return f"board_stack_bytes = {stack_bytes};\n{own}\n{sections}"
 
 
 def link_library(compiler: Compiler, objects: Sequence[Path], roots: Sequence[str], output: Path) -> None:
     """Links `roots` and all that they need, library routines included, with no start-up code."""
-    _link(compiler, objects, output, _script(0, RAM_START, 0), roots)
+    _link(compiler, objects, output, _script(_memory(0, RAM_START), 0), roots)
 
 
 def link_program(compiler: Compiler, target: Target, objects: Sequence[Path], stack_bytes: int, output: Path) -> None:
@@ -56,5 +62,6 @@ def link_program(compiler: Compiler, target: Target, objects: Sequence[Path], st
         compiler.run("-O2", *objects, *_libraries(objects), "-o", output)
         return
     objects = [*compiler.compile([CORTEX_M / "startup.c"], output.parent / "startup", flags), *objects]
-    script = _script(target.memory.flash_start, target.memory.ram_start, stack_bytes)
-    _link(compiler, objects, output, script, ["board_start"])
+    memory = _memory(target.memory.flash_start, target.memory.ram_start)
+    own = target.linker_script.read_text(encoding="utf-8") if target.linker_script else memory
+    _link(compiler, objects, output, _script(own, stack_bytes), ["board_start"])

@@ -1,9 +1,11 @@
-"""Starting a virtual board in a process of its own, behind a serial port on the loopback interface."""
+"""Starting a virtual board in a process of its own, behind a serial port: a loopback socket, or QEMU's pty."""
 
 import contextlib
 import dataclasses
 import json
 import os
+import re
+import shutil
 import socket
 import subprocess
 import sys
@@ -15,12 +17,15 @@ from pathlib import Path
 from hartool_targets.errors import BoardError, SetupError
 from hartool_targets.target import Target
 
+_START_S = 30
+
 
 def _command(target: Target, image: Path) -> list[str]:
     if target.emulator == "process":
         return [str(image.resolve())]
     if target.emulator == "nrf52" and target.memory:
-        board = {"memory": dataclasses.asdict(target.memory), "uart": dataclasses.asdict(target.uart), "part": 0x52832}
+        part = int((target.chip or "nrf52832")[3:], 16)
+        board = {"memory": dataclasses.asdict(target.memory), "uart": dataclasses.asdict(target.uart), "part": part}
         return [sys.executable, "-P", "-m", "hartool_targets.emulate", str(image), json.dumps(board)]
     raise SetupError(f"The target {target.name} has no virtual board. Attach a real one and pass --port.")
 
@@ -44,8 +49,47 @@ def _bridge(server: socket.socket, to_board: int, from_board: int) -> None:
 
 
 @contextlib.contextmanager
-def virtual_board(target: Target, image: Path) -> Iterator[str]:
-    """Runs `image` for as long as the context lasts, and yields the pyserial URL of its port."""
+def _qemu(machine: str, image: Path) -> Iterator[str]:
+    if not shutil.which("qemu-system-arm"):
+        raise SetupError("This target's virtual board is QEMU. Install qemu-system-arm, or pass --port.")
+    command = [
+        "qemu-system-arm",
+        "-M",
+        machine,
+        "-nodefaults",
+        "-display",
+        "none",
+        "-serial",
+        "pty",
+        "-kernel",
+        str(image),
+    ]
+    with subprocess.Popen(
+        command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+    ) as process:
+        assert process.stdout
+        deadline, said = threading.Timer(_START_S, process.kill), ""
+        deadline.start()
+        try:
+            while not (port := re.search(r"redirected to (\S+)", said)):
+                if not (line := process.stdout.readline()):
+                    raise SetupError(f"QEMU did not start: {said.strip() or 'it said nothing'}")
+                said += line
+            deadline.cancel()
+            yield port[1]
+        finally:
+            deadline.cancel()
+            process.kill()
+
+
+def virtual_board(target: Target, image: Path) -> contextlib.AbstractContextManager[str]:
+    """Runs `image` for as long as the context lasts, and yields the name or pyserial URL of its port."""
+    kind, _, machine = (target.emulator or "").partition(":")
+    return _qemu(machine, image) if kind == "qemu" else _own_process(target, image)
+
+
+@contextlib.contextmanager
+def _own_process(target: Target, image: Path) -> Iterator[str]:
     with socket.create_server(("127.0.0.1", 0)) as server, tempfile.TemporaryFile() as log:
         try:
             process = subprocess.Popen(

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from hartool.export.bundle import export
+from hartool.bundling.bundle import export
 from hartool_hil.bundle import load_bundle
 from support import needs
 from support.graphs import small_cnn
@@ -52,4 +52,4 @@ def test_edited_sources_fail_although_the_old_image_agrees(forest_bundle):
 
 @pytest.mark.parametrize("port", ["no-such-port", "loop://"])
 def test_a_named_port_never_falls_back_to_the_virtual_board(forest_bundle, port):
-    assert "PASS" not in hartool("hil", forest_bundle, "--port", port, status=3)
+    assert "PASS" not in hartool("hil", forest_bundle, "--port", port, "--timeout", 0.5, status=3)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hartool.export.subjects import BareNetwork
+from hartool.bundling.subjects import BareNetwork
 from hartool.quantize.flatbuffer import write_tflite
 from hartool.quantize.graph import SAME, VALID, Graph, Operator, activation, constant, integers, reshape
 from hartool.quantize.int8 import admit

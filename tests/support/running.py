@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 from click.testing import CliRunner
 
+from hartool.bundling.build import Bench, build_library
+from hartool.bundling.sources import source_files, write_files
 from hartool.cli import main
-from hartool.export.build import Bench, build_library
-from hartool.export.sources import source_files, write_files
 from hartool.models.base import Backend
 from hartool_targets.compiler import find_compiler
 

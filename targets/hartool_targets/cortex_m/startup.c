@@ -92,3 +92,18 @@ void board_reset(void)
     for (;;) {
     }
 }
+
+/* For a board with no timer. */
+__attribute__((weak)) void board_timer_start(void)
+{
+}
+
+__attribute__((weak)) uint32_t board_ticks(void)
+{
+    return 0;
+}
+
+__attribute__((weak)) uint32_t board_instructions(void)
+{
+    return 0;
+}

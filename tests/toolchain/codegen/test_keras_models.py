@@ -6,7 +6,7 @@ import io
 import numpy as np
 import pytest
 
-from hartool.export.subjects import BareNetwork
+from hartool.bundling.subjects import BareNetwork
 from hartool.quantize.int8 import admit
 from hartool.quantize.interpreter import LITERT, Interpreter
 from support import needs

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from hartool.bundling.subjects import BareNetwork, open_exportable
 from hartool.codegen.network.lower import OPERATORS, lower
-from hartool.export.subjects import BareNetwork, open_exportable
 from hartool.quantize.graph import VALID, activation, integers
 from hartool.quantize.int8 import admit
 from hartool.quantize.interpreter import Interpreter

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 import pytest
 
-from hartool.export.subjects import TrainedModel
+from hartool.bundling.subjects import TrainedModel
 from hartool.models.base import Backend
 from hartool.models.network_model import NetworkModel, input_scaling
 from hartool.quantize.graph import SAME, VALID

@@ -7,14 +7,14 @@ import pytest
 import tsfel
 from scipy import stats
 
+from hartool.codegen.code import Code
 from hartool.data.recording import Channel
 from hartool.data.signal import Signal
+from hartool.dsp.extractor import write_extractor
 from hartool.dsp.features import FEATURES, list_features
 from hartool.dsp.host import compute_features
-from hartool.dsp.series import transform_size
 from hartool.dsp.narrowing import COMPAND, narrow
-from hartool.codegen.code import Code
-from hartool.dsp.extractor import write_extractor
+from hartool.dsp.series import transform_size
 from hartool_targets.emulate.library import Library
 from support import needs
 from support.heads import code_image

@@ -8,11 +8,21 @@ from typing import Any
 import click
 
 from hartool import __version__
-from hartool.cli import boards, demo, export, hil, predict, train, ui
+from hartool.cli import boards, demo, doctor, export, hil, predict, train, ui
 from hartool_targets.errors import HartoolError, InputError
 
 CONFIG = Path("hartool.toml")
-COMMANDS = (demo.demo, train.train, train.evaluate, predict.predict, export.export, hil.hil, boards.targets)
+COMMANDS = (
+    demo.demo,
+    train.train,
+    train.evaluate,
+    predict.predict,
+    export.export,
+    hil.hil,
+    boards.flash,
+    boards.targets,
+    doctor.doctor,
+)
 
 
 def _options_of(command: click.Command) -> dict[str, str]:

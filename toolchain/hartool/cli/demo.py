@@ -13,8 +13,8 @@ from hartool.study.settings import Settings
 @click.command()
 def demo() -> None:
     """Go the whole road on the embedded smartwatch data."""
+    from hartool.bundling.bundle import export
     from hartool.data.load import load
-    from hartool.export.bundle import export
     from hartool.study.replay import replay
 
     if not nn_installed():

@@ -6,12 +6,15 @@ from typing import TYPE_CHECKING
 import click
 
 from hartool.cli import artifacts, options, ui
+from hartool_targets.target import load_target, with_uart
 
 if TYPE_CHECKING:
     from hartool_hil.bundle import Bundle
 
 
 def show_costs(bundle: "Bundle") -> None:
+    from hartool_hil.summaries import amount
+
     costs, target = bundle.costs, bundle.target
     if costs is None:
         ui.say(
@@ -34,19 +37,17 @@ def show_costs(bundle: "Bundle") -> None:
 
     memory = target.memory
     rows = [
-        ("flash", ui.amount(costs.flash_bytes, "B"), share(costs.flash_bytes, memory.flash_bytes if memory else None)),
+        ("flash", amount(costs.flash_bytes, "B"), share(costs.flash_bytes, memory.flash_bytes if memory else None)),
         (
             "RAM, with stack" if costs.stack_bytes else "RAM, without stack",
-            ui.amount(costs.ram_bytes, "B"),
+            amount(costs.ram_bytes, "B"),
             share(costs.ram_bytes, memory.ram_bytes if memory else None),
         ),
     ]
     if costs.instructions:
-        rows.append(("a whole window", ui.amount(costs.instructions, "instructions"), time(costs.cycles)))
+        rows.append(("a whole window", amount(costs.instructions, "instructions"), time(costs.cycles)))
     if costs.stream_instructions:
-        rows.append(
-            ("a hop of a stream", ui.amount(costs.stream_instructions, "instructions"), time(costs.stream_cycles))
-        )
+        rows.append(("a hop of a stream", amount(costs.stream_instructions, "instructions"), time(costs.stream_cycles)))
     if costs.worst_push_cycles:
         rows.append(("its worst push", "", time(costs.worst_push_cycles)))
     ui.table(["", "", ""], rows, text_columns=3)
@@ -74,7 +75,9 @@ def _show_profile(bundle: "Bundle") -> None:
 
 @click.command()
 @click.argument("model", type=options.PATH, required=False)
-@click.option("--target", default="nrf52", help="The board; `hartool targets` lists them.")
+@click.option("--target", default="nrf52", help="A board that `hartool targets` lists, or the folder of your own.")
+@click.option("--baud", type=click.IntRange(1), help="The replay firmware's baud rate, up to 1000000.")
+@click.option("--pins", type=options.Pairs(str), help="Its UART's pins, as tx=P0.06,rx=P0.08,rts=none.")
 @click.option(
     "--backend", type=click.Choice(["c", "tflm", "m2cgen"]), default="c", help="Our own C, TFLite Micro, or m2cgen."
 )
@@ -92,6 +95,8 @@ def _show_profile(bundle: "Bundle") -> None:
 def export(
     model: Path | None,
     target: str,
+    baud: int | None,
+    pins: dict[str, str] | None,
     backend: str,
     name: str,
     compiler: str,
@@ -104,17 +109,18 @@ def export(
 
     MODEL is a trained model's folder, or an int8 .tflite file. By default it is the latest model.
     """
-    from hartool.export import bundle as exporter
-    from hartool.export.build import TflmBuild
+    from hartool.bundling import bundle as exporter
+    from hartool.bundling.build import TflmBuild
 
     if bool(tflm_lib) != bool(tflm_include):
         raise click.UsageError("--tflm-lib and --tflm-include go together.")
+    board = with_uart(load_target(target), baud, pins)
     model = model or artifacts.latest("model", "train")
     stem = model.stem if model.is_file() else model.resolve().name
-    folder = output or artifacts.default_folder("bundle", *stem.split("-"), Path(target).name, backend)
+    folder = output or artifacts.default_folder("bundle", *stem.split("-"), board.name, backend)
     tflm = TflmBuild(tflm_lib, tflm_include) if tflm_lib else None
     with ui.progress("Exporting"):
-        bundle = exporter.export(model, folder, exporter.ExportOptions(target, backend, name, compiler, tflm))
+        bundle = exporter.export(model, folder, exporter.ExportOptions(board, backend, name, compiler, tflm))
     ui.say(f"Exported for {bundle.target.name} to {folder}.")
     show_costs(bundle)
     if profile:

@@ -1,7 +1,8 @@
 """Options that several commands share, and what they turn into."""
 
 import contextlib
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -46,7 +47,28 @@ class Pairs(click.ParamType):
             self.fail(f'"{value}" is not of the form name=value,name=value.')
 
 
-def _stack(*decorators: Decorator) -> Decorator:
+class Quantity(click.ParamType):
+    """A number with a unit, converted by `units`."""
+
+    def __init__(self, name: str, units: Mapping[str, float], example: str) -> None:
+        self.name, self._units, self._example = name, units, example
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        found = re.fullmatch(r"(\d+\.?\d*|\.\d+)\s*([a-zµ%]*)", str(value).strip().lower())
+        if not found or found[2] not in self._units:
+            self.fail(f'"{value}" is not a {self.name}, such as {self._example}.')
+        amount = float(found[1]) * self._units[found[2]]
+        return round(amount) if self.name == "size" else amount
+
+
+SIZE = Quantity(
+    "size", {"": 1, "b": 1} | dict.fromkeys(("k", "kb", "kib"), 1024) | dict.fromkeys(("m", "mb", "mib"), 2**20), "64k"
+)
+MILLISECONDS = Quantity("time", {"us": 1e-3, "µs": 1e-3, "ms": 1, "s": 1e3}, "5ms")
+SHARE = Quantity("share", {"": 1, "%": 0.01}, "0.9 or 90%")
+
+
+def stack(*decorators: Decorator) -> Decorator:
     def apply(command: Callable[..., Any]) -> Callable[..., Any]:
         for decorator in reversed(decorators):
             command = decorator(command)
@@ -61,11 +83,11 @@ def _model_option(name: str) -> Decorator:
     return click.option(f"--{name}", type=kind, help=option.help)
 
 
-reading = _stack(
+reading = stack(
     click.option("--sensor", type=Names(), help="A sensor, a part such as right_ankle.acc, or several with commas."),
     click.option("--rate", type=click.FloatRange(0, 1e6, min_open=True), help="The sample rate in Hz."),
 )
-learning = _stack(
+learning = stack(
     click.option("--model", help=f"One of {', '.join(MODELS)}. By default cnn, or rf without the nn extra."),
     click.option("--window", help="As 2s, 500ms or a number of samples. By default 2s."),
     click.option("--overlap", type=float, help="The share of a window that the next one repeats. By default 0.75."),
@@ -81,6 +103,11 @@ learning = _stack(
     ),
     click.option("--seed", type=int, help="The same seed gives the same model. By default 0."),
     *map(_model_option, OPTIONS),
+)
+budgets = stack(
+    click.option("--max-latency", type=MILLISECONDS, help="The most that a prediction may take, as 5ms."),
+    click.option("--max-flash", type=SIZE, help="The most flash that the bundle may take, as 64k (k is 1024)."),
+    click.option("--max-ram", type=SIZE, help="The most RAM, stack included."),
 )
 json_output = click.option("--json", "json_path", type=PATH, help="Write the results here as JSON.")
 

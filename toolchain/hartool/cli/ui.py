@@ -64,9 +64,3 @@ def progress(title: str) -> Iterator[Callable[[int, int], None]]:
     ) as bar:
         task = bar.add_task(title, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
-
-
-def amount(value: float | None, unit: str = "") -> str:
-    if value is None:
-        return "not measured"
-    return (f"{value:,}" if isinstance(value, int) else f"{value:.3f}") + (f" {unit}" if unit else "")

@@ -27,7 +27,11 @@ def pack(
     feature_bits = max(_MIN_FEATURE_BITS, inputs.bit_length())
     leaf_votes, leaf_numbers = np.unique(votes[features < 0], axis=0, return_inverse=True)
     words_a_leaf = -(-votes.shape[1] // 4)
-    if feature_bits > 15 or len(leaf_votes) * words_a_leaf >> 32 - feature_bits or len(roots) * int(leaf_votes[0].sum()) > 32768:
+    if (
+        feature_bits > 15
+        or len(leaf_votes) * words_a_leaf >> 32 - feature_bits
+        or len(roots) * int(leaf_votes[0].sum()) > 32768
+    ):
         raise InputError("The forest has too many trees or features for its tables. Use fewer --trees or --features.")
     # Equal subtrees get one number. A leaf's is its row of votes; a split's indexes `splits`, after those.
     numbers = np.zeros(len(features), int)
@@ -120,7 +124,7 @@ def write(code: Code, name: str, forest: PackedForest, features: str, scores: st
         classes=classes,
         feature_bits=forest.feature_bits,
         leaf_total=int(forest.votes[0].sum()),
-        roots=code.table(f"{name}_roots", forest.roots, title),
+        roots=code.table(f"{name}_roots", np.c_[forest.roots, forest.nodes[forest.roots]], title),
         nodes=code.table(f"{name}_nodes", forest.nodes),
         distances="NULL" if forest.distances is None else code.table(f"{name}_distances", forest.distances),
         votes=code.table(f"{name}_votes", votes),

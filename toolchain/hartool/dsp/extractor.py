@@ -15,8 +15,6 @@ _SUMS_BYTES = 40
 _MAX_OPEN_WINDOWS = 8  # with more overlap than this, keeping the samples takes less memory than keeping sums
 
 
-
-
 @dataclass(frozen=True)
 class Extractor:
     extract: list[str]
@@ -109,7 +107,9 @@ def _write_formulas(code: Code, layout: _Layout, features: Sequence[Feature], wi
         calls.append("har_spreads(har);")
     for name in dict.fromkeys(feature.name for feature in features if FEATURES[feature.name].from_sums):
         named = ((index, feature) for index, feature in enumerate(features) if feature.name == name)
-        lines = [store(index, expression(FEATURES[name], n=window, **layout.names(feature))) for index, feature in named]
+        lines = [
+            store(index, expression(FEATURES[name], n=window, **layout.names(feature))) for index, feature in named
+        ]
         code.step(f"har_feature_{name}", "har_t *har", lines, f"{name}: {len(lines)} features", 2 * len(lines))
         calls.append(f"har_feature_{name}(har);")
     return calls

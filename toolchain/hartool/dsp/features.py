@@ -109,7 +109,18 @@ SETS = {
     # TSFEL's statistical and temporal domains, less those that are constant or a multiple of another
     "tsfel": (
         *("energy", "p20", "p80", "entropy", "mode", "iqr", "kurtosis", "max", "mean", "mean_abs_deviation", "median"),
-        *("median_abs_deviation", "min", "range", "rms", "skewness", "std", "variance", "area", "decay_lag", "centroid"),
+        *(
+            "median_abs_deviation",
+            "min",
+            "range",
+            "rms",
+            "skewness",
+            "std",
+            "variance",
+            "area",
+            "decay_lag",
+            "centroid",
+        ),
         *("mean_abs_diff", "mean_diff", "median_abs_diff", "median_diff", "troughs", "wide_peaks", "peaks", "length"),
         *("slope", "sum_abs_diff", "zero_crossings"),
     ),

@@ -55,7 +55,8 @@ def _derive(series: str, window: int, x: str, sums: str) -> tuple[list[str], int
 def _series_lines(
     series: str, window: int, own: dict[str, str], members: Sequence[tuple[int, Definition]], sort: bool, store: Store
 ) -> list[str]:
-    lines, length, names, power = [], window, own, ""
+    lines: list[str] = []
+    length, names, power = window, own, ""
     if series != "signal":
         (lines, length), power = _derive(series, window, own["x"], own["s"]), "power"
         names = {"x": _WORK, "s": "sums", "spread": "spread"}

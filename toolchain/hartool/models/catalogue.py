@@ -55,7 +55,9 @@ MODELS = {
     "cnn": Kind("compact 1D convolutional network", "networks.cnn", _NETWORK, needs_nn=True, hop_step=4),
     "rf": Kind("random forest", "forest", _FEATURES | {"trees": 30, "depth": 12, "leaves": 76}),
     "svm": Kind(
-        "support vector machine", "svm", _FEATURES | {"kernel": "rbf", "degree": 3, "cost": 1.0, "vectors": 128, "augment": 1.0}
+        "support vector machine",
+        "svm",
+        _FEATURES | {"kernel": "rbf", "degree": 3, "cost": 1.0, "vectors": 128, "augment": 1.0},
     ),
 }
 

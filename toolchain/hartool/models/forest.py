@@ -136,7 +136,11 @@ def fit_head(features: np.ndarray, task: Task) -> FittedHead:
     leaves = task.options["leaves"] if task.options["leaves"] > 1 else None
     # Small trees cannot overfit, and do better when each sees all the windows.
     forest = RandomForestClassifier(
-        task.options["trees"], max_depth=task.options["depth"], max_leaf_nodes=leaves, bootstrap=leaves is None, random_state=task.seed
+        task.options["trees"],
+        max_depth=task.options["depth"],
+        max_leaf_nodes=leaves,
+        bootstrap=leaves is None,
+        random_state=task.seed,
     )
     forest.fit(features, task.labels, task.weights)
     return FittedHead(

@@ -17,6 +17,10 @@ MAX_CLASSES = 128
 _FEW_WINDOWS = 10
 
 
+def ignore(message: str) -> None:
+    pass
+
+
 def _signal(dataset: Dataset, settings: Settings) -> Signal:
     rates = {recording.rate_hz for recording in dataset.recordings}
     if None in rates:

@@ -13,16 +13,12 @@ from hartool.models.base import Classifier, Progress, Task, no_progress
 from hartool.models.catalogue import find_kind
 from hartool.models.model import HeldOut, Model, classify
 from hartool.study.evaluation import Evaluation, Fold
-from hartool.study.prepare import Notify, prepare
+from hartool.study.prepare import Notify, ignore, prepare
 from hartool.study.settings import Settings
 from hartool.study.splits import Split, cross_validation, hold_out
 from hartool_targets.errors import InputError
 
 _MAX_REPLAY_VALUES = 1_500_000  # 3 MB of samples
-
-
-def ignore(message: str) -> None:
-    pass
 
 
 @dataclass(frozen=True)

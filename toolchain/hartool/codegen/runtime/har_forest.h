@@ -12,24 +12,24 @@
 typedef struct {
     int32_t trees, features, classes, feature_bits;
     int32_t leaf_total;        /* what a leaf's votes add up to */
-    const uint32_t *roots;     /* where each tree starts; always at a split */
+    const uint32_t *roots;     /* for each tree, where its first split is and a copy of it */
     const uint32_t *nodes;
     const uint32_t *distances; /* or NULL */
     const uint32_t *votes;     /* a byte for each class, the first lowest; a row is padded to whole words */
 } har_forest_t;
 
 /* From a split to the word of the leaf that the keys lead to. */
-HAR_INLINE uint32_t har_forest_leaf(const har_forest_t forest, const uint32_t *keys, uint32_t at)
+HAR_INLINE uint32_t har_forest_leaf(const har_forest_t forest, const uint32_t *keys, const uint32_t *root)
 {
     const int32_t distance_bits = 16 - forest.feature_bits;
     const uint32_t mask = (1u << forest.feature_bits) - 1u;
-    uint32_t node, feature;
+    uint32_t at, node, feature;
 
 #if HAR_DSP
     /* Six instructions a split: the comparison's carry picks the child. The shifts must be literals at -O0 too. */
 #define HAR_FOREST_WALK(bits)                                                   \
     if (forest.distances == NULL && distance_bits == bits) {                    \
-        __asm__("ldr %[node], [%[nodes], %[at], lsl #2]\n"                      \
+        __asm__("ldrd %[at], %[node], %[root]\n"                                \
                 "and %[feature], %[node], #0xFFFF >> " #bits "\n"               \
                 "1: ldr %[feature], [%[keys], %[feature], lsl #2]\n"            \
                 "rsbs %[feature], %[feature], %[node], lsl #" #bits "\n"        \
@@ -37,8 +37,8 @@ HAR_INLINE uint32_t har_forest_leaf(const har_forest_t forest, const uint32_t *k
                 "ldr %[node], [%[nodes], %[at], lsl #2]\n"                      \
                 "ands %[feature], %[node], #0xFFFF >> " #bits "\n"              \
                 "bne 1b"                                                        \
-                : [at] "+&r"(at), [node] "=&r"(node), [feature] "=&r"(feature)  \
-                : [nodes] "r"(forest.nodes), [keys] "r"(keys)                   \
+                : [at] "=&r"(at), [node] "=&r"(node), [feature] "=&r"(feature)  \
+                : [nodes] "r"(forest.nodes), [keys] "r"(keys), [root] "m"(*root)\
                 : "cc", "memory");                                              \
         return node;                                                            \
     }
@@ -46,7 +46,7 @@ HAR_INLINE uint32_t har_forest_leaf(const har_forest_t forest, const uint32_t *k
     HAR_FOREST_WALK(9)
     HAR_FOREST_WALK(10)
 #endif
-    for (node = forest.nodes[at]; (feature = node & mask) != 0; node = forest.nodes[at]) {
+    for (at = root[0], node = root[1]; (feature = node & mask) != 0; node = forest.nodes[at]) {
         at += (forest.distances != NULL ? forest.distances[at] : node >> 16 >> forest.feature_bits) +
               (node << distance_bits >= keys[feature]);
     }
@@ -85,8 +85,8 @@ HAR_INLINE void har_forest(const har_forest_t forest, const int16_t *features, u
             sums[index] = 0;
         }
         HAR_UNROLL(3)
-        for (tree = left < batch ? left : batch; tree > 0; tree--) {
-            const uint32_t bytes = har_forest_leaf(forest, keys, *root++) >> (forest.feature_bits - 2);
+        for (tree = left < batch ? left : batch; tree > 0; tree--, root += 2) {
+            const uint32_t bytes = har_forest_leaf(forest, keys, root) >> (forest.feature_bits - 2);
             const uint32_t *const votes = (const uint32_t *)(const void *)((const uint8_t *)forest.votes + bytes);
 
             index = 0;

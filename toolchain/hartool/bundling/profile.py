@@ -6,8 +6,8 @@ from typing import Any
 
 import unicorn
 
+from hartool.bundling.build import Bench, Built
 from hartool.codegen.code import Step
-from hartool.export.build import Bench, Built
 from hartool_hil.bundle import ProfileRow
 from hartool_hil.cases import Cases
 from hartool_hil.naming import rename
@@ -39,7 +39,7 @@ def profile(built: Built, steps: Sequence[Step], cases: Cases, window: int, has_
         total[0], total[1], before = total[0] + now[0] - before[0], total[1] + now[1] - before[1], now
 
     bench.library.engine.hook_add(unicorn.UC_HOOK_BLOCK, charge)
-    bench.library.engine.ctl_flush_tb()
+    bench.library.engine.ctl_flush_tb()  # type: ignore[attr-defined]
     bench.classify(int(cases.choose(1)[0]))
     ran = [name for name in spent if name]
     flash = dict.fromkeys(ran, 0)

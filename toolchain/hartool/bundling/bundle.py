@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from hartool import __version__
+from hartool.bundling.build import Built, TflmBuild, build_library, measure, measure_tflm_bytes
+from hartool.bundling.profile import profile
+from hartool.bundling.sources import model_hash, source_files, write_files
+from hartool.bundling.subjects import Exportable, Generated, TrainedModel, open_exportable
 from hartool.codegen.sources import render
-from hartool.export.build import Built, TflmBuild, build_library, measure, measure_tflm_bytes
-from hartool.export.profile import profile
-from hartool.export.sources import model_hash, source_files, write_files
-from hartool.export.subjects import Exportable, Generated, TrainedModel, open_exportable
 from hartool.models.base import Backend
 from hartool.models.model import Model
 from hartool.models.store import write_model
@@ -103,7 +103,7 @@ def _manifest(
         "window": model.signal.window if model else 1,
         "hop": model.signal.hop if model else 1,
         "streaming": generated.streaming,
-        "target": {"name": target.name},
+        "target": target.to_json(),
         "compiler": compiler,
         "reference": {"runner": runner.name, "tolerance": runner.tolerance},
         "tflm_bytes": generated.code.tflm_bytes or None,

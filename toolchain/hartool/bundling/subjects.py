@@ -6,12 +6,12 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from hartool.bundling.identifiers import label_identifiers
+from hartool.bundling.selftest import TESTS, write_selftest
 from hartool.codegen import ctext, tflm_backend
 from hartool.codegen.code import Code, Stream, TensorCode
 from hartool.codegen.network.program import compile_bare
 from hartool.data.windows import Corpus
-from hartool.export.identifiers import label_identifiers
-from hartool.export.selftest import TESTS, write_selftest
 from hartool.models.base import Backend
 from hartool.models.model import Model, answers
 from hartool.models.store import fingerprint, load_model

@@ -10,13 +10,14 @@ import numpy as np
 import pytest
 from intelhex import IntelHex
 
+from hartool.bundling.build import TflmBuild
+from hartool.bundling.bundle import ExportOptions, export
 from hartool.codegen.m2cgen_backend import translate
-from hartool.export.build import TflmBuild
-from hartool.export.bundle import ExportOptions, export
 from hartool.models.one_vs_one import assemble
 from hartool.models.store import save_model
 from hartool.study.replay import replay
 from hartool_hil.bundle import load_bundle
+from hartool_hil.session import ReplayOptions
 from hartool_targets.errors import CheckFailed
 from support import needs
 from support.graphs import Builder, small_cnn
@@ -25,7 +26,7 @@ from support.running import hartool
 
 def assert_replays(source, **options):
     bundle = export(source, "bundle", ExportOptions(**options))
-    report = replay(bundle.folder, windows=40)
+    report = replay(bundle, ReplayOptions(windows=40))
     assert report.passed and len(report.outcomes) == 40, report.checks
     return report
 

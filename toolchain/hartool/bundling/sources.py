@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from hartool.bundling.subjects import Exportable, Generated
 from hartool.codegen.sources import RUNTIME, render, runtime_files
-from hartool.export.subjects import Exportable, Generated
 from hartool.models.store import fingerprint
 from hartool_hil.naming import rename
 

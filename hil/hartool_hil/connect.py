@@ -1,0 +1,67 @@
+"""Reaching a board, real or virtual, and flashing it."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import serial
+
+from hartool_hil.bundle import FIRMWARE_HEX, Bundle
+from hartool_hil.link import DEFAULT_FRAME_BYTES
+from hartool_hil.ports import open_port
+from hartool_targets import flash as flashing
+from hartool_targets.errors import InputError
+from hartool_targets.probes import find_kit, serial_number_at
+from hartool_targets.virtual import virtual_board
+
+
+@dataclass(frozen=True)
+class Connection:
+    port: str | None = None  # a device, a pyserial URL or "auto"; None starts the virtual board
+    serial_number: str | None = None
+    flash: bool = False
+    flasher: str = "auto"
+    unlock: bool = False  # may erase the whole chip
+    baud: int | None = None  # by default the firmware's
+    frame_bytes: int = DEFAULT_FRAME_BYTES
+    timeout_s: float = 10
+
+
+def _no_firmware(bundle: Bundle) -> InputError:
+    advice = " Export it with --tflm-lib and --tflm-include." * (bundle.backend == "tflm")
+    return InputError(f"{bundle.folder} has no firmware for that.{advice}")
+
+
+@contextlib.contextmanager
+def connect(bundle: Bundle, how: Connection, warn: Callable[[str], None]) -> Iterator[serial.SerialBase]:
+    """The port is taken before flashing, so that no other job's board is programmed under it."""
+    if how.port is None and (how.flash or how.serial_number):
+        raise InputError("--flash and --serial-number are for a real board. Add --port auto, or name the port.")
+    if how.unlock and not how.flash:
+        raise InputError("--unlock goes with --flash.")
+    with contextlib.ExitStack() as stack:
+        name, serial_number = how.port, how.serial_number
+        if name is None:
+            if bundle.firmware is None:
+                raise _no_firmware(bundle)
+            name = stack.enter_context(virtual_board(bundle.target, bundle.firmware))
+        elif name == "auto":
+            kit = find_kit(bundle.target, serial_number)
+            name, serial_number = kit.port, kit.serial_number
+        port = stack.enter_context(open_port(name, how.baud or bundle.target.uart.baud))
+        if how.flash:
+            serial_number = serial_number or serial_number_at(name)
+            if serial_number is None:  # or some other board on this machine might be programmed
+                raise InputError(f"{name} does not say which probe it belongs to. Pass --serial-number.")
+            flash_bundle(bundle, serial_number, how, warn)
+        yield port
+
+
+def flash_bundle(bundle: Bundle, serial_number: str | None, how: Connection, warn: Callable[[str], None]) -> None:
+    if FIRMWARE_HEX not in bundle.files or bundle.target.memory is None:
+        raise _no_firmware(bundle)
+    if FIRMWARE_HEX in bundle.edited_code():
+        raise InputError(f"{bundle.folder / FIRMWARE_HEX} is missing or was changed. Export the bundle again.")
+    if (bundle.target.chip or "").startswith("nrf") and bundle.target.memory.flash_start == 0:
+        warn(flashing.SOFTDEVICE_WARNING)
+    flashing.flash(bundle.target, bundle.folder / FIRMWARE_HEX, serial_number, how.flasher, how.unlock)

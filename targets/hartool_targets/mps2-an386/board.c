@@ -1,0 +1,34 @@
+/* Board hooks for the MPS2's first CMSDK UART. QEMU has no cycle counter, so none is offered. */
+#include "board.h"
+#include "cortex_m.h"
+
+#define UART_DATA REGISTER(0x40004000u)
+#define UART_STATE REGISTER(0x40004004u)
+#define UART_CTRL REGISTER(0x40004008u)
+#define UART_BAUDDIV REGISTER(0x40004010u)
+#define UART_TX 1u /* in STATE, that the buffer is full; in CTRL, that it is enabled */
+#define UART_RX 2u
+
+void board_init(board_info_t *info)
+{
+    UART_BAUDDIV = BOARD_CLOCK_HZ / BOARD_BAUD;
+    UART_CTRL = UART_TX | UART_RX;
+    (void)UART_DATA; /* drops any stale byte */
+    info->clock_hz = BOARD_CLOCK_HZ;
+}
+
+uint8_t board_read(void)
+{
+    while (!(UART_STATE & UART_RX)) {
+    }
+    return (uint8_t)UART_DATA;
+}
+
+void board_write(const uint8_t *bytes, uint32_t count)
+{
+    while (count--) {
+        while (UART_STATE & UART_TX) {
+        }
+        UART_DATA = *bytes++;
+    }
+}

@@ -1,0 +1,50 @@
+"""The public Python interface, which mirrors the commands. Reach it as `hartool.load`, `hartool.train` and so on."""
+
+from hartool.bundling.build import TflmBuild
+from hartool.bundling.bundle import ExportOptions, export
+from hartool.data.load import load
+from hartool.data.recording import Dataset
+from hartool.models.model import Model
+from hartool.models.store import load_model, save_model
+from hartool.study.evaluation import Evaluation
+from hartool.study.predict import Prediction, predict
+from hartool.study.replay import replay
+from hartool.study.settings import Settings
+from hartool.study.training import Training, evaluate, train
+from hartool_hil.bundle import Bundle, load_bundle
+from hartool_hil.connect import Connection
+from hartool_hil.gate import Budgets, save_baseline
+from hartool_hil.report import Report
+from hartool_hil.session import ReplayOptions
+from hartool_targets.errors import BoardError, CheckFailed, HartoolError, InputError, SetupError
+
+__all__ = [
+    "BoardError",
+    "Budgets",
+    "Bundle",
+    "CheckFailed",
+    "Connection",
+    "Dataset",
+    "Evaluation",
+    "ExportOptions",
+    "HartoolError",
+    "InputError",
+    "Model",
+    "Prediction",
+    "ReplayOptions",
+    "Report",
+    "Settings",
+    "SetupError",
+    "TflmBuild",
+    "Training",
+    "evaluate",
+    "export",
+    "load",
+    "load_bundle",
+    "load_model",
+    "predict",
+    "replay",
+    "save_baseline",
+    "save_model",
+    "train",
+]
