@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import threading
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -48,6 +49,14 @@ def _bridge(server: socket.socket, to_board: int, from_board: int) -> None:
                 os.write(to_board, data)
 
 
+def _keep_awake(qemu: "subprocess.Popen[str]") -> None:
+    """QEMU's nRF51 UART does not wake its main loop when the receiver starts. A byte on the monitor does."""
+    with contextlib.suppress(OSError, ValueError):
+        while qemu.stdin and qemu.poll() is None:
+            os.write(qemu.stdin.fileno(), b"\0")
+            time.sleep(0.2)
+
+
 @contextlib.contextmanager
 def _qemu(machine: str, image: Path) -> Iterator[str]:
     if not shutil.which("qemu-system-arm"):
@@ -59,13 +68,15 @@ def _qemu(machine: str, image: Path) -> Iterator[str]:
         "-nodefaults",
         "-display",
         "none",
+        "-monitor",
+        "stdio",
         "-serial",
         "pty",
         "-kernel",
         str(image),
     ]
     with subprocess.Popen(
-        command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
     ) as process:
         assert process.stdout
         deadline, said = threading.Timer(_START_S, process.kill), ""
@@ -76,6 +87,7 @@ def _qemu(machine: str, image: Path) -> Iterator[str]:
                     raise SetupError(f"QEMU did not start: {said.strip() or 'it said nothing'}")
                 said += line
             deadline.cancel()
+            threading.Thread(target=_keep_awake, args=(process,), daemon=True).start()
             yield port[1]
         finally:
             deadline.cancel()

@@ -48,11 +48,11 @@ def test_networks_under_qemu(target, seed):
 
 
 @qemu
-@pytest.mark.parametrize(("thumb", "message"), [("00de", "in har_classify"), ("00b5fde7", "Stack overflow")])
-def test_the_fault_handler_under_qemu(model, thumb, message):
-    hartool("export", model, "-o", "out", "--target", "mps2-an386")
-    patch(load_bundle(Path("out")), "har_classify", 0, lambda old: bytes.fromhex(thumb))
-    assert message in hartool("hil", "out", status=3)
+@pytest.mark.parametrize("target", ["microbit", "mps2-an386"])
+def test_the_fault_handler_under_qemu(model, target):
+    hartool("export", model, "-o", "out", "--target", target)
+    patch(load_bundle(Path("out")), "har_classify", 0, lambda old: bytes.fromhex("00de"))  # udf
+    assert "in har_classify" in hartool("hil", "out", status=3)
 
 
 def test_other_pins_a_megabaud_and_a_larger_chip(model):

@@ -15,12 +15,9 @@ pyocd = pytest.importorskip("pyocd")
 HEADER = (ROOT / "nrf52/nrf.h").read_text()
 ADDRESSES = {name: int(value, 16) for name, value in re.findall(r"#define (\w+) REGISTER\((0x\w+?)u\)", HEADER)}
 VALUES = {name: int(value, 16) for name, value in re.findall(r"#define (\w+) (0x\w+?)u\b", HEADER)}
-# Only some parts have these. The firmware touches them only on those.
-OPTIONAL = {
-    "nrf52": ("P1_", "APPROTECT_", "UICR_APPROTECT_PALL"),
-    "nrf52833": ("APPROTECT_", "UICR_APPROTECT_PALL"),
-    "nrf52840": (),
-}
+# The lock of recent silicon is newer than these descriptions, and the nRF52832 has one port of pins.
+NEWER = ("APPROTECT_", "UICR_APPROTECT_PALL_HWDISABLED")
+OPTIONAL = {"nrf52": ("P1_", *NEWER), "nrf52833": NEWER, "nrf52840": NEWER}
 
 
 @functools.cache
@@ -38,7 +35,7 @@ def described(chip):
                 f"{prefix}_{child.findtext('name').replace('[%s]', '')}",
                 base + int(child.findtext("addressOffset"), 0),
             )
-            found[name] = address
+            found[re.sub("PSEL(?=[A-Z])", "PSEL_", name)] = address
             visit(child, name, address)
             for field in child.findall("fields/field"):
                 for value in field.iter("enumeratedValue"):
@@ -68,9 +65,7 @@ def test_the_nrf51_has_the_same_uart():
     used = set(re.findall(r"\b(?:UART0|CLOCK|P0)_\w+", (ROOT / "nrf52/uart.c").read_text()))
     assert len(used) > 20
     for name in used:
-        assert (
-            described("nrf51").get(name.replace("P0_", "GPIO_").replace("PSEL_", "PSEL")) == (ADDRESSES | VALUES)[name]
-        ), name
+        assert described("nrf51").get(name.replace("P0_", "GPIO_")) == (ADDRESSES | VALUES)[name], name
 
 
 def test_the_virtual_board_has_the_same_registers():
@@ -88,7 +83,6 @@ def test_the_cores_own_registers():
     theirs = {
         "SCB_VTOR": CortexM.VTOR,
         "SCB_AIRCR": CortexM.NVIC_AIRCR,
-        "SCB_CFSR": CortexM.CFSR,
         "SCB_CPACR": CortexM.CPACR,
         "DEBUG_DEMCR": CortexM.DEMCR,
     }

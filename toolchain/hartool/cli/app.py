@@ -8,12 +8,14 @@ from typing import Any
 import click
 
 from hartool import __version__
-from hartool.cli import boards, demo, doctor, export, hil, predict, train, ui
+from hartool.cli import boards, demo, doctor, export, hil, inspect, predict, record, train, ui
 from hartool_targets.errors import HartoolError, InputError
 
 CONFIG = Path("hartool.toml")
 COMMANDS = (
     demo.demo,
+    record.record,
+    inspect.inspect,
     train.train,
     train.evaluate,
     predict.predict,

@@ -45,7 +45,11 @@ def _show_mismatches(report: "Report", cases: "Cases") -> None:
     saved = cases.only([outcome.index for outcome in report.mismatches[:_SAVED_MISMATCHES]], bundle.window)
     ui.say(describe_mismatch(first))
     ui.say(np.array2string(saved.samples[: bundle.window], threshold=40))
-    path = artifacts.ROOT / "mismatches" / f"{bundle.model_hash}-{hashlib.sha256(saved.samples.tobytes()).hexdigest()[:6]}.npz"
+    path = (
+        artifacts.ROOT
+        / "mismatches"
+        / f"{bundle.model_hash}-{hashlib.sha256(saved.samples.tobytes()).hexdigest()[:6]}.npz"
+    )
     saved.save(path)
     ui.say(f"Saved {len(saved.starts)} such windows to {path}.")
     ui.next_step("hil", bundle.folder, "--data", path)

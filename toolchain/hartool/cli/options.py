@@ -83,9 +83,36 @@ def _model_option(name: str) -> Decorator:
     return click.option(f"--{name}", type=kind, help=option.help)
 
 
+_HERTZ = click.FloatRange(0.01, 1e6)
+# The keys of a dataset.toml that are also flags.
+DESCRIBING: dict[str, tuple[Any, str]] = {
+    "layout": (str, 'What paths say, as "{subject}/{label}_*.csv".'),
+    "source_rate": (_HERTZ, "The rate of files that do not say, where it is not --rate."),
+    "units": (Pairs(str), "Units that files do not state, as acc=mg,gyro=rad/s."),
+    "columns": (Names(), "The names of all the columns, in order; - skips one."),
+    "time_column": (str, "The column that holds the time."),
+    "time_unit": (click.Choice(["s", "ms", "us", "ns"]), "Its unit."),
+    "label_column": (str, "The column that holds the label."),
+    "subject_column": (str, "The column that holds the subject."),
+    "intervals": (str, "A file of start, end and label; {stem} stands for a recording's name."),
+    "interval_unit": (click.Choice(["s", "ms", "samples"]), "Their unit. By default s."),
+    "sync": (
+        click.Choice(["clock", "start", "ends"]),
+        "How separate sensors line up: by their clocks, their starts, or both their ends.",
+    ),
+    "max_gap": (float, "The longest gap that is filled, in seconds. By default 0.5."),
+    "separator": (str, "One character, tab or space."),
+    "decimal": (click.Choice([".", ","]), "The decimal mark."),
+    "encoding": (str, "Of text that is not Unicode, as cp1251."),
+}
 reading = stack(
     click.option("--sensor", type=Names(), help="A sensor, a part such as right_ankle.acc, or several with commas."),
-    click.option("--rate", type=click.FloatRange(0, 1e6, min_open=True), help="The sample rate in Hz."),
+    click.option(
+        "--rate",
+        type=_HERTZ,
+        help="The rate to work at, in Hz. Files at another are resampled; those that do not say are taken to be at it.",
+    ),
+    *(click.option(f"--{key.replace('_', '-')}", type=kind, help=text) for key, (kind, text) in DESCRIBING.items()),
 )
 learning = stack(
     click.option("--model", help=f"One of {', '.join(MODELS)}. By default cnn, or rf without the nn extra."),
@@ -138,7 +165,7 @@ def read_data(data: str, given: dict[str, Any]) -> "Dataset":
     from hartool.data.load import load
 
     with ui.progress("Reading"):
-        dataset = load(data, given["sensor"] or (), given["rate"])
+        dataset = load(data, given["sensor"] or (), given["rate"], **{key: given[key] for key in DESCRIBING})
     for note in dataset.notes:
         ui.say(note)
     for warning in dataset.warnings:
@@ -167,7 +194,7 @@ def read_for_model(data: str, given: dict[str, Any], model: "Model") -> "Dataset
     """At the model's rate, and with the sensors it was trained on where the data has them."""
     from hartool.data.sensors import UnknownSensor
 
-    given = given | {"rate": given["rate"] or model.signal.rate_hz}
+    given = given | {"rate": model.signal.rate_hz, "source_rate": given["source_rate"] or given["rate"]}
     if not given["sensor"] and model.card["sensors"]:
         with contextlib.suppress(UnknownSensor):
             return read_data(data, given | {"sensor": model.card["sensors"]})

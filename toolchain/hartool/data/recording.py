@@ -34,6 +34,12 @@ class Recording:
     values: np.ndarray  # [samples][channels], float32, in the channels' units
     labels: np.ndarray  # for each sample, an index into label_names or UNLABELLED
     label_names: tuple[str, ...]
+    rows_read: int | None = None  # where that is not the number of samples
+    fingerprints: np.ndarray | None = None  # of the values as they were read; see repeats.py
+
+    @property
+    def samples_read(self) -> int:
+        return len(self.values) if self.rows_read is None else self.rows_read
 
 
 @dataclass(frozen=True)

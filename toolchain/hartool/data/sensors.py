@@ -1,8 +1,9 @@
 """Choosing channels by the names given to --sensor."""
 
+import dataclasses
 from collections.abc import Sequence
 
-from hartool.data.recording import Channel
+from hartool.data.recording import Channel, Dataset
 from hartool_targets.errors import InputError
 
 
@@ -10,11 +11,15 @@ class UnknownSensor(InputError):
     pass
 
 
-def _answers_to(channel: Channel) -> set[str]:
-    part = channel.name.removeprefix(f"{channel.sensor}.")
-    return {
-        name.lower() for name in (channel.sensor, f"{channel.sensor}.{channel.kind}", channel.name, channel.kind, part)
-    }
+def answers_to(channel: Channel, name: str) -> bool:
+    """A name is a sensor, a part of one (`right_ankle.acc`), a kind (`emg`), one channel, `imu` or `all`."""
+    kinds = [
+        channel.kind,
+        *["imu"] * (channel.kind in ("acc", "gyro")),
+        channel.name.removeprefix(f"{channel.sensor}."),
+    ]
+    names = {"all", channel.sensor, *kinds, *(f"{channel.sensor}.{kind}" for kind in kinds)}
+    return name.lower() in {known.lower() for known in names}
 
 
 def sensor_names(channels: Sequence[Channel]) -> list[str]:
@@ -31,11 +36,24 @@ def describe_choices(channels: Sequence[Channel]) -> str:
 
 
 def choose_channels(channels: Sequence[Channel], names: Sequence[str]) -> list[Channel]:
-    """A name is a sensor, a part of one (`right_ankle.acc`), a kind (`emg`), one channel, or `all`."""
     chosen: list[Channel] = []
     for name in names:
-        matching = [channel for channel in channels if name.lower() in _answers_to(channel) | {"all"}]
+        matching = [channel for channel in channels if answers_to(channel, name)]
         if not matching:
             raise UnknownSensor(f'There is no sensor "{name}". The sensors are: {describe_choices(channels)}.')
         chosen += [channel for channel in matching if channel not in chosen]
     return chosen
+
+
+def keep_sensors(dataset: Dataset, sensors: Sequence[str]) -> Dataset:
+    if not sensors:
+        return dataset
+    chosen = choose_channels(
+        list(dict.fromkeys(c for recording in dataset.recordings for c in recording.channels)), sensors
+    )
+    kept = []
+    for recording in dataset.recordings:
+        if channels := tuple(channel for channel in chosen if channel in recording.channels):
+            columns = [recording.channels.index(channel) for channel in channels]
+            kept.append(dataclasses.replace(recording, channels=channels, values=recording.values[:, columns]))
+    return dataclasses.replace(dataset, recordings=kept, sensors=tuple(sensors))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from hartool.data.recording import Dataset
+from hartool.data.resample import at_rate
 from hartool.data.windows import Corpus, cut
 from hartool.models.base import SCORE_ONE
 from hartool.models.model import Model, answers
@@ -21,12 +22,7 @@ class Prediction:
 
 def cut_for(model: Model, dataset: Dataset) -> Corpus:
     signal = model.signal
-    for recording in dataset.recordings:
-        if recording.rate_hz and abs(recording.rate_hz / signal.rate_hz - 1) > 0.01:
-            raise InputError(
-                f"{recording.path} is at {recording.rate_hz:g} Hz, and the model needs {signal.rate_hz:g} Hz."
-            )
-    corpus = cut(dataset.recordings, signal, model.classes)
+    corpus = cut(at_rate(dataset, signal.rate_hz).recordings, signal, model.classes)
     if not len(corpus.starts):
         raise InputError(f"No recording is as long as the model's window, {signal.window} samples.")
     return corpus

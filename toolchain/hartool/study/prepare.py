@@ -5,7 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from hartool.data.names import SIGNAL_KINDS
 from hartool.data.recording import Dataset, natural_order
+from hartool.data.repeats import without_repeats
+from hartool.data.resample import at_rate, usual_rate
+from hartool.data.sensors import keep_sensors
 from hartool.data.signal import Signal, common_channels, window_samples, with_ranges
 from hartool.data.windows import Corpus, cut
 from hartool.models.catalogue import find_kind
@@ -21,16 +25,21 @@ def ignore(message: str) -> None:
     pass
 
 
+def _signals_only(dataset: Dataset, notify: Notify) -> Dataset:
+    """Beside known sensors, a column of no known kind is used only when asked for: it may be an age or a room."""
+    kinds = dict.fromkeys(channel.kind for recording in dataset.recordings for channel in recording.channels)
+    known = [kind for kind in kinds if kind in SIGNAL_KINDS]
+    if dataset.sensors or not known or len(known) == len(kinds):
+        return dataset
+    notify(
+        f"Not used: {', '.join(kind for kind in kinds if kind not in known)}. To learn from those too, "
+        f"name them with --sensor."
+    )
+    return dataclasses.replace(keep_sensors(dataset, known), sensors=())
+
+
 def _signal(dataset: Dataset, settings: Settings) -> Signal:
-    rates = {recording.rate_hz for recording in dataset.recordings}
-    if None in rates:
-        raise InputError("The data does not say its sample rate: it has no time column. Pass --rate, in Hz.")
-    if len(rates) > 1:
-        raise InputError(
-            f"The recordings have different rates "
-            f"({', '.join(f'{r:g}' for r in sorted(filter(None, rates))[:6])} Hz). Choose one with --rate."
-        )
-    rate_hz = float(rates.pop() or 0)
+    rate_hz = dataset.recordings[0].rate_hz or 0
     window = window_samples(settings.window, rate_hz)
     hop, step = max(1, round(window * (1 - settings.overlap))), find_kind(settings.model).hop_step
     if step <= hop < window:
@@ -44,7 +53,9 @@ def _classes(dataset: Dataset, wanted: tuple[str, ...]) -> list[str]:
         r.label_names[number] for r in dataset.recordings for number in np.unique(r.labels) if number >= 0
     )
     if not found:
-        raise InputError("The data has no labels. Add a column named label.")
+        raise InputError(
+            "The data has no labels. Name their column with --label-column, or pass --layout or --intervals."
+        )
     by_lower = {name.lower(): name for name in found} | {name: name for name in found}
     if unknown := [name for name in wanted if name not in by_lower and name.lower() not in by_lower]:
         raise InputError(f'There is no class "{unknown[0]}". The classes are {", ".join(found)}.')
@@ -59,6 +70,11 @@ def _classes(dataset: Dataset, wanted: tuple[str, ...]) -> list[str]:
 
 def prepare(dataset: Dataset, settings: Settings, notify: Notify) -> Corpus:
     settings.model_options()
+    dataset, repeats = without_repeats(_signals_only(dataset, notify))
+    uniform = at_rate(dataset, settings.rate_hz or usual_rate(dataset))
+    for message in (*repeats, *uniform.notes[len(dataset.notes) :]):
+        notify(message)
+    dataset = uniform
     signal, classes = _signal(dataset, settings), _classes(dataset, settings.classes)
     corpus = cut(dataset.recordings, signal, classes)
     counts = np.bincount(corpus.labelled().labels, minlength=len(classes))
@@ -77,7 +93,7 @@ def prepare(dataset: Dataset, settings: Settings, notify: Notify) -> Corpus:
         raise InputError(f"There is only one class, {corpus.classes[0]}. A model needs two or more.")
     if None in corpus.subjects:
         notify(
-            "No subject is known for some recordings, so each counts as a person. If people recur, "
+            "No subject is known for some recordings, so the split is by recording. If people recur, "
             "the scores will flatter."
         )
     return corpus

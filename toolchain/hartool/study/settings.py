@@ -18,6 +18,7 @@ class Settings:
     ranges: Mapping[str, float] = field(default_factory=dict)  # the full scale of each kind of channel
     balance: float = 0.5  # a class's windows are weighted by their number to the power of minus this
     seed: int = 0
+    rate_hz: float | None = None  # by default the data's own
     options: Mapping[str, Any] = field(default_factory=dict)  # of the model
 
     def model_options(self) -> dict[str, Any]:
