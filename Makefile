@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench install
+.PHONY: demo test lint bench reproduce install
 
 demo: install
 	$(BIN)/hartool demo
@@ -17,6 +17,9 @@ lint: install
 
 bench: install
 	$(BIN)/python benchmarks/performance.py
+
+reproduce: install
+	$(BIN)/python benchmarks/reproduce.py
 
 install: $(VENV)/.installed
 

@@ -8,6 +8,7 @@ from hartool.models.model import Model
 from hartool.models.store import load_model, save_model
 from hartool.study.evaluation import Evaluation
 from hartool.study.predict import Prediction, predict
+from hartool.study.recipes import load_recipe
 from hartool.study.replay import replay
 from hartool.study.settings import Settings
 from hartool.study.training import Training, evaluate, train
@@ -42,6 +43,7 @@ __all__ = [
     "load",
     "load_bundle",
     "load_model",
+    "load_recipe",
     "predict",
     "replay",
     "save_baseline",

@@ -36,7 +36,14 @@ def test_random_graphs_are_exact_on_both_paths(seed):
 def test_the_random_graphs_are_lively_and_cover_the_operators():
     networks = [random_network(seed) for seed in SEEDS]
     used = {operator.name for network in networks for operator in network.graph.operators}
-    assert set(OPERATORS) - used <= {"EXPAND_DIMS", "SQUEEZE", "SLICE", "PADV2", "RELU6"}
+    assert set(OPERATORS) - used <= {
+        "EXPAND_DIMS",
+        "SQUEEZE",
+        "SLICE",
+        "PADV2",
+        "UNIDIRECTIONAL_SEQUENCE_LSTM",
+        "RELU6",
+    }
     levels = [len(np.unique(Interpreter(n.tflite).run(n.cases("c").samples[:18]))) for n in networks]
     assert np.median(levels) > 30
 

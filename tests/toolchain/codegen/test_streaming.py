@@ -30,7 +30,7 @@ def assert_streams(model):
 
 
 def with_network(model, tflite):
-    scaling = input_scaling(tflite, np.zeros(6), np.full(6, 400.0))
+    scaling = input_scaling(tflite, np.zeros(6), np.full(6, 400.0), np.repeat([0, 16], 3))
     return dataclasses.replace(model, classifier=NetworkModel(tflite, scaling))
 
 

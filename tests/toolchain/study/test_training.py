@@ -73,3 +73,44 @@ def test_the_replayed_windows_are_the_held_out_ones():
 def test_bad_settings_are_named(settings, subjects, message):
     with pytest.raises(InputError, match=message):
         train(synthetic.dataset(), settings, subjects)
+
+
+def test_every_metric_is_scikit_learns():
+    result = evaluate(synthetic.dataset(5), Settings("rf", 20, options={"trees": 4}), "loso")
+    report = result.to_json()
+    truth, labels, scores, people = (
+        np.concatenate([getattr(f, name) for f in result.folds]) for name in ("truth", "labels", "scores", "subjects")
+    )
+    counts = metrics.multilabel_confusion_matrix(truth, labels)
+    expected = {
+        "balanced_accuracy": metrics.balanced_accuracy_score(truth, labels),
+        "weighted_f1": metrics.f1_score(truth, labels, average="weighted"),
+        "precision": metrics.precision_score(truth, labels, average="macro"),
+        "recall": metrics.recall_score(truth, labels, average="macro"),
+        "specificity": np.mean(counts[:, 0, 0] / counts[:, 0].sum(axis=1)),
+        "roc_auc": metrics.roc_auc_score(truth, scores / scores.sum(axis=1, keepdims=True), multi_class="ovr"),
+    }
+    assert {name: report[name] for name in expected} == pytest.approx(expected, abs=1e-3)
+    assert all(low < report[name] < high for name, (low, high) in report["intervals"].items())
+    each = {who: metrics.f1_score(truth[people == who], labels[people == who], average="macro") for who in "12345"}
+    assert {who: row["macro_f1"] for who, row in report["by_subject"].items()} == pytest.approx(each)
+    assert report["worst_subject"] == min(each, key=each.get) and not report["optimistic"]
+    assert [row["f1"] for row in report["by_class"].values()] == pytest.approx(
+        metrics.f1_score(truth, labels, average=None)
+    )
+
+
+@pytest.mark.parametrize(
+    ("cv", "folds", "share"), [("split", 1, 0.2), ("kfold:3", 3, 1), ("kfold:2x2", 4, 2), ("personal", 5, 0.2)]
+)
+def test_a_split_that_shares_people_is_called_optimistic(cv, folds, share):
+    report = evaluate(synthetic.dataset(5), Settings("tree", 40), cv).to_json()
+    assert report["optimistic"] and len(report["folds"]) == folds
+    assert report["windows"] == pytest.approx(share * report["subject_wise"]["windows"], rel=0.02)
+    assert report["macro_f1"] > report["subject_wise"]["macro_f1"]
+
+
+def test_fixed_test_subjects_are_in_no_fold():
+    report = evaluate(synthetic.dataset(), Settings("tree", 40), "loso", ["2"]).to_json()
+    assert report["fixed_test"]["subjects"] == ["2"] and len(report["folds"]) == 4
+    assert not any("2" in fold["train_subjects"] + fold["test_subjects"] for fold in report["folds"])

@@ -132,7 +132,7 @@ def export(source: Model | str | Path, folder: str | Path, options: ExportOption
 
             built = build()
             if options.tflm and built.image:
-                generated = subject.generate(Backend(backend, measure_tflm_bytes(built)))
+                generated = subject.generate(Backend(backend, tflm_bytes=measure_tflm_bytes(built)))
                 built = build()
             _check_fit(target, built.flash_bytes, built.state_bytes, "it", subject)
             has_cycles = target.cpu.startswith("cortex-m4")

@@ -1,5 +1,6 @@
 """The two things that can be exported, behind one interface: a trained model, and a bare .tflite."""
 
+import dataclasses
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
@@ -9,11 +10,11 @@ import numpy as np
 from hartool.bundling.identifiers import label_identifiers
 from hartool.bundling.selftest import TESTS, write_selftest
 from hartool.codegen import ctext, tflm_backend
-from hartool.codegen.code import Code, Stream, TensorCode
+from hartool.codegen.code import Code, Stream, TensorCode, WindowCode
 from hartool.codegen.network.program import compile_bare
 from hartool.data.windows import Corpus
 from hartool.models.base import Backend
-from hartool.models.model import Model, answers
+from hartool.models.model import Model
 from hartool.models.store import fingerprint, load_model
 from hartool.quantize.graph import Graph
 from hartool.quantize.int8 import admit
@@ -51,15 +52,20 @@ class Exportable(Protocol):
 
 def model_cases(model: Model, corpus: Corpus, backend: str) -> Cases:
     windows = corpus.all()
-    expected = answers(model.scores(windows, backend))
-    return Cases(
-        corpus.samples,
-        corpus.edges,
-        corpus.starts,
-        corpus.labels,
-        model.classifier.features(windows),
-        expected,
-        expected,
+    scores, decision = model.scores(windows, backend), model.decision
+    answers = decision.answers(scores), decision.answers(decision.smoothed(scores, windows.recordings))
+    return Cases(corpus.samples, corpus.edges, corpus.starts, corpus.labels, model.features(windows), *answers)
+
+
+def _conditioned(written: WindowCode, model: Model, width: int) -> WindowCode:
+    code = written.code
+    code.members.append(f"int16_t conditioned[HAR_WINDOW][{width}];")
+    first = f"{model.conditioning.write(code, model.signal)}(window, har->conditioned);"
+    code.functions.append(
+        ctext.function(f"static void har_extract_from(har_t *har, const int16_t (*window)[{width}])", written.extract)
+    )
+    return dataclasses.replace(
+        written, extract=[first, f"har_extract_from(har, (const int16_t(*)[{width}])har->conditioned);"]
     )
 
 
@@ -93,15 +99,24 @@ class TrainedModel:
         )
 
     def identity(self) -> str:
-        return fingerprint(self.model.signal, self.model.classes, self.model.classifier)
+        return fingerprint(
+            self.model.signal, self.model.classes, self.model.classifier, self.model.conditioning, self.model.decision
+        )
 
     def runner(self, backend: str) -> Runner:
         return self.model.classifier.runner(backend)
 
     def generate(self, backend: Backend) -> Generated:
         model = self.model
-        written = model.classifier.write(model.signal, backend)
+        inner = model.conditioning.output(model.signal)
+        written = model.classifier.write(inner, dataclasses.replace(backend, streams=not model.conditioning))
+        written = _conditioned(written, model, len(inner.channels)) if model.conditioning else written
         code = written.code
+        if model.decision.smoothing > 1:
+            code.members += [
+                f"uint16_t recent[{model.decision.smoothing}][HAR_CLASSES];",
+                "int16_t recent_count, recent_next;",
+            ]
         stream = written.stream or _whole_window_stream(code)
         write_selftest(code, model, backend.name)
         halves = (ctext.float_literal(2 * counts) for counts in model.signal.counts_per_unit)
@@ -116,6 +131,7 @@ class TrainedModel:
             "signal": model.signal,
             "classes": model.classes,
             "selftests": TESTS,
+            "decision": model.decision,
         }
         return Generated(code, "window", values | {"identifiers": label_identifiers(model.classes)}, stream.description)
 

@@ -1,6 +1,7 @@
 """Options that several commands share, and what they turn into."""
 
 import contextlib
+import dataclasses
 import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -9,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from hartool.cli import ui
-from hartool.models.catalogue import MODELS, OPTIONS, nn_installed
+from hartool.models.catalogue import MODELS, OPTIONS, find_kind, nn_installed
+from hartool.study.recipes import Recipe, load_recipe, recipe_names
 from hartool.study.settings import Settings
 from hartool_targets.errors import InputError
 
@@ -115,6 +117,13 @@ reading = stack(
     *(click.option(f"--{key.replace('_', '-')}", type=kind, help=text) for key, (kind, text) in DESCRIBING.items()),
 )
 learning = stack(
+    click.option(
+        "--recipe",
+        help=f"A paper's method ({', '.join(recipe_names())}), or a TOML file like theirs. Other options override it.",
+    ),
+    click.option(
+        "--published", is_flag=True, help="Use the model sizes of the recipe's paper, which may not fit a chip."
+    ),
     click.option("--model", help=f"One of {', '.join(MODELS)}. By default cnn, or rf without the nn extra."),
     click.option("--window", help="As 2s, 500ms or a number of samples. By default 2s."),
     click.option("--overlap", type=float, help="The share of a window that the next one repeats. By default 0.75."),
@@ -126,8 +135,16 @@ learning = stack(
         help="The sensor's full scale, as acc=8,gyro=2000, so that its counts go straight in.",
     ),
     click.option(
-        "--balance", type=float, help="From 0 (every window counts the same) to 1 (every class does). By default 0.5."
+        "--balance", type=float, help="From 0 (every window counts the same) to 1 (every class does). By default 0.75."
     ),
+    click.option(
+        "--lowpass", "lowpass_hz", type=float, help="Filter each window with a 4th-order Butterworth at this many Hz."
+    ),
+    click.option(
+        "--magnitudes/--no-magnitudes", default=None, help="Add the length of each x, y, z vector as a channel."
+    ),
+    click.option("--smooth", "smoothing", type=int, help="Average the scores of this many successive windows."),
+    click.option("--min-confidence", type=SHARE, help="Below this score, the label is unknown."),
     click.option("--seed", type=int, help="The same seed gives the same model. By default 0."),
     *map(_model_option, OPTIONS),
 )
@@ -139,23 +156,35 @@ budgets = stack(
 json_output = click.option("--json", "json_path", type=PATH, help="Write the results here as JSON.")
 
 
-def take_settings(given: dict[str, Any]) -> Settings:
-    """Removes the `learning` options from `given`."""
-    fields = {name: given.pop(name) for name in ("model", "window", "overlap", "classes", "ranges", "balance", "seed")}
-    options = {name: value for name in OPTIONS if (value := given.pop(name)) is not None}
-    if fields["model"] is None and not nn_installed():
+def take_recipe(given: dict[str, Any]) -> Recipe:
+    if given["published"] and not given["recipe"]:
+        raise click.UsageError("--published goes with --recipe.")
+    return load_recipe(given["recipe"]) if given["recipe"] else Recipe()
+
+
+def take_settings(given: dict[str, Any], model: str | None = None) -> Settings:
+    """From the `learning` options, over the recipe. With `model`, options that are for other models are passed over."""
+    recipe, context = take_recipe(given), click.get_current_context()
+    chosen = model or given["model"] or recipe.model
+    if chosen is None and not nn_installed():
         ui.say("The nn extra is not installed, so the model is a forest.")
-        fields["model"] = "rf"
-    model = fields["model"] or Settings.model
-    context = click.get_current_context()
-    for name in list(options):  # a configuration file may hold options of several models
-        if (
-            model in MODELS
-            and name not in MODELS[model].options
-            and context.get_parameter_source(name) == click.core.ParameterSource.DEFAULT_MAP
-        ):
-            del options[name]
-    settings = Settings(**{name: value for name, value in fields.items() if value is not None}, options=options)
+        chosen = "rf"
+    base = recipe.settings(chosen or Settings.model, given["published"])
+    takes = find_kind(base.model).options
+    # A configuration file may hold options of several models.
+    lenient = {
+        name
+        for name in OPTIONS
+        if model or context.get_parameter_source(name) == click.core.ParameterSource.DEFAULT_MAP
+    }
+    options = {
+        name: given[name] for name in OPTIONS if given[name] is not None and (name in takes or name not in lenient)
+    }
+    fields = {
+        field.name: value for field in dataclasses.fields(Settings) if (value := given.get(field.name)) is not None
+    }
+    fields |= {"rate_hz": None, "max_rate_hz": None} if given["rate"] else {}
+    settings = dataclasses.replace(base, **fields | {"model": base.model, "options": {**base.options, **options}})
     settings.model_options()
     return settings
 

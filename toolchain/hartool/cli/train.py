@@ -13,16 +13,43 @@ if TYPE_CHECKING:
     from hartool.study.training import Training
 
 
-def show_scores(scores: dict[str, Any]) -> None:
-    rows = [
-        (name, f"{part['macro_f1']:.3f}", f"{part['accuracy']:.3f}")
-        for name, part in (("float", scores["float"]), ("deployed", scores))
-    ]
+def _share(value: float | None) -> str:
+    return "" if value is None else f"{value:.3f}"
+
+
+def show_scores(scores: dict[str, Any], detail: bool = False) -> None:
+    parts = {"float": scores["float"], "deployed": scores, "deployed, fixed test subjects": scores["fixed_test"]}
+    if scores["optimistic"]:
+        parts = {f"{name} (optimistic)": part for name, part in parts.items()} | {
+            "deployed, unseen people": scores["subject_wise"]
+        }
+    rows = [(name, _share(part["macro_f1"]), _share(part["accuracy"])) for name, part in parts.items() if part]
     ui.table([f"{scores['windows']:,} windows", "macro F1", "accuracy"], rows)
+    if scores["optimistic"]:
+        ui.say(f"--cv {scores['cv']} is optimistic: the same people, and overlapping windows, are on both sides.")
     classes = scores["classes"]
+    predicted = [*classes, "unknown"][: len(scores["confusion"][0])]
     ui.table(
-        ["true \\ predicted", *classes], ([name, *row] for name, row in zip(classes, scores["confusion"], strict=True))
+        ["true \\ predicted", *predicted],
+        ([name, *row] for name, row in zip(classes, scores["confusion"], strict=True)),
     )
+    if detail:
+        ranges = scores["intervals"]
+        overall = (
+            (name.replace("_", " "), _share(scores[name]), " to ".join(map(_share, ranges[name] or ())))
+            for name in ranges
+        )
+        ui.table(["deployed", "", "95% over subjects"], overall)
+        columns = ("precision", "recall", "specificity", "f1", "roc_auc")
+        by_class = ([name, *(_share(row[column]) for column in columns)] for name, row in scores["by_class"].items())
+        ui.table(["class", "precision", "recall", "specificity", "F1", "ROC AUC"], by_class)
+        by_subject = (
+            (name, f"{row['windows']:,}", _share(row["macro_f1"]), _share(row["accuracy"]))
+            for name, row in scores["by_subject"].items()
+        )
+        ui.table(["subject", "windows", "macro F1", "accuracy"], by_subject)
+    worst = scores["worst_subject"]
+    ui.say(f"The worst subject is {worst}, with macro F1 {scores['by_subject'][worst]['macro_f1']:.3f}.")
 
 
 def train_and_save(dataset: "Dataset", settings: Settings, test_subjects: tuple[str, ...], folder: Path) -> "Training":
@@ -63,9 +90,11 @@ def train(
     settings = options.take_settings(given)
     dataset = options.read_data(data, given)
     folder = output or artifacts.default_folder("model", dataset.name, "+".join(dataset.sensors), settings.model)
-    scores = train_and_save(dataset, settings, test_subjects or (), folder).evaluation.to_json()
-    show_scores(scores)
-    options.write_json(json_path, scores | {"model": str(folder)})
+    card = train_and_save(dataset, settings, test_subjects or (), folder).model.card
+    show_scores(card["scores"])
+    if card["importances"]:
+        ui.say("The most important features: " + ", ".join(list(card["importances"])[:5]) + ".")
+    options.write_json(json_path, card["scores"] | {"model": str(folder), "importances": card["importances"]})
     ui.say(f"Saved to {folder}.")
     ui.next_step("export", folder, "--target", "nrf52")
 
@@ -75,10 +104,17 @@ def train(
 @options.reading
 @options.learning
 @click.option(
-    "--cv", default="subjects:5", help="subjects:K for K folds of whole people, or loso to leave one out at a time."
+    "--cv", help="subjects:K (by default 5) or loso; or the optimistic split, kfold:K, kfold:KxREPEATS or personal."
+)
+@click.option(
+    "--test-subjects",
+    type=options.Names(),
+    help="Keep these, or auto, out of every fold, and score each fold on them too.",
 )
 @options.json_output
-def evaluate(data: str, cv: str, json_path: Path | None, **given: Any) -> None:
+def evaluate(
+    data: str, cv: str | None, test_subjects: tuple[str, ...] | None, json_path: Path | None, **given: Any
+) -> None:
     """Cross-validate a model as it would be deployed."""
     from hartool.study import training
 
@@ -86,13 +122,10 @@ def evaluate(data: str, cv: str, json_path: Path | None, **given: Any) -> None:
     settings = options.take_settings(given)
     dataset = options.read_data(data, given)
     with ui.progress(f"Cross-validating the {settings.model}") as progress:
-        scores = training.evaluate(dataset, settings, cv, ui.warn, progress).to_json()
-    folds = (
-        (", ".join(f["test_subjects"]), f"{f['windows']:,}", f"{f['macro_f1']:.3f}", f"{f['accuracy']:.3f}")
-        for f in scores["folds"]
-    )
-    ui.table(["test subjects", "windows", "macro F1", "accuracy"], folds)
-    show_scores(scores)
+        recipe = options.take_recipe(given)
+        fixed = test_subjects or (() if cv else recipe.test_subjects)
+        scores = training.evaluate(dataset, settings, cv or recipe.cv, fixed, ui.warn, progress).to_json()
+    show_scores(scores, detail=True)
     options.write_json(json_path, scores)
     ui.next_step(
         "train", data, *(("--sensor", ",".join(dataset.sensors)) if dataset.sensors else ()), "--model", settings.model

@@ -42,6 +42,18 @@ class Code:
         self.functions.append(ctext.function(f"HAR_STEP void {name}({parameters})", lines, title))
         self.steps.append(Step(name, title, ram_bytes))
 
+    def scratch_struct(self, name: str, members: str) -> str:
+        """Adds scratch memory for the step of this name, and returns the expression for it."""
+        self.scratch.append(f"struct {{ {members} }} {name.removeprefix('har_')};")
+        return f"har->scratch.{name.removeprefix('har_')}"
+
+    def head_step(
+        self, name: str, lines: Sequence[str], title: str, ram_bytes: int, features: str, scores: str
+    ) -> list[str]:
+        """Adds a step from `features` to `scores`, and returns its call."""
+        self.step(name, "har_t *har, const int16_t *features, uint16_t *scores", lines, title, ram_bytes)
+        return [ctext.call(name, "har", features, scores)]
+
 
 @dataclass(frozen=True)
 class Stream:

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 WIDTH = 120
-WINDOW = "const int16_t window[HAR_WINDOW][HAR_CHANNELS]"
 
 
 def _literal(value: int, dtype: np.dtype) -> str:

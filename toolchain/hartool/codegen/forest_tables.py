@@ -129,9 +129,7 @@ def write(code: Code, name: str, forest: PackedForest, features: str, scores: st
         distances="NULL" if forest.distances is None else code.table(f"{name}_distances", forest.distances),
         votes=code.table(f"{name}_votes", votes),
     )
-    keys = name.removeprefix("har_") + "_keys"
-    code.scratch.append(f"uint32_t {keys}[{forest.inputs + 1}];")
-    run = ctext.call("har_forest", "forest", "features", f"har->scratch.{keys}", "sums", "scores")
+    own = code.scratch_struct(name, f"uint32_t keys[{forest.inputs + 1}];")
+    run = ctext.call("har_forest", "forest", "features", f"{own}.keys", "sums", "scores")
     lines = [description, f"uint32_t sums[{votes.shape[1]}];", "", run]
-    code.step(name, "har_t *har, const int16_t *features, uint16_t *scores", lines, title, 4 * forest.inputs + 4)
-    return [ctext.call(name, "har", features, scores)]
+    return code.head_step(name, lines, title, 4 * forest.inputs + 4, features, scores)

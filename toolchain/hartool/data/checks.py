@@ -42,7 +42,8 @@ def _clipping_and_death(dataset: Dataset) -> Iterator[str]:
                     on, near = int(np.sum(distance == 0)), int(np.sum(distance < 0.02))
                     clipped[channel.name] += on * (
                         on >= 4
-                        and 2 * on > near and abs(limit) > 0.45 * (high - low)
+                        and 2 * on > near
+                        and abs(limit) > 0.45 * (high - low)
                         and len(np.unique(values[:2000])) > 16
                     )
     yield from dead.messages(warnings=True)

@@ -131,6 +131,12 @@ def read_times(
     """From the best of these columns and their units: the seconds, and the order in which rows were sampled."""
     found = [(candidate, index) for index, unit in columns if (candidate := _candidate(table, index, unit))]
     if not found:
+        for index, _ in columns:
+            log.warn(
+                table.path,
+                f"the column {table.names[index]} does not read as advancing times. If it is in steps of 1, "
+                f"pass --time-unit.",
+            )
         return None
     (_, seconds, guess), index = min(found, key=lambda pair: pair[0][0])
     if len(blank := np.flatnonzero(np.isnan(seconds))):

@@ -23,6 +23,8 @@ class Corpus:
     subjects: tuple[str | None, ...]  # of each recording
     starts: np.ndarray
     labels: np.ndarray  # UNLABELLED unless all of a window's samples are of one class
+    sides: tuple[str, ...] = ()  # the first word of each recording's sensor, such as left
+    derived: dict[Hashable, "Corpus"] = field(default_factory=dict, compare=False)  # its conditioned forms
     cache: dict[Hashable, np.ndarray] = field(default_factory=dict, compare=False)  # a value for each window
 
     def all(self) -> "Windows":
@@ -97,9 +99,10 @@ def cut(recordings: Sequence[Recording], signal: Signal, classes: Sequence[str])
         begins = np.array(signal.starts(len(each)), np.int64)
         starts.append(first + begins)
         labels.append(np.where(changes[begins] == changes[begins + signal.window - 1], each[begins], UNLABELLED))
+    sides = tuple(r.channels[0].sensor.partition("_")[0] for r in recordings)
     paths, subjects = tuple(r.path for r in recordings), tuple(r.subject for r in recordings)
     return Corpus(
-        signal, tuple(classes), samples, edges, paths, subjects, np.concatenate(starts), np.concatenate(labels)
+        signal, tuple(classes), samples, edges, paths, subjects, np.concatenate(starts), np.concatenate(labels), sides
     )
 
 

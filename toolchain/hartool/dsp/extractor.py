@@ -1,7 +1,7 @@
 """Writing the C that computes a list of features, and nothing that they do not need."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -54,6 +54,27 @@ def _channels(features: Sequence[Feature]) -> list[int]:
 
 
 def write_extractor(code: Code, signal: Signal, features: Sequence[Feature], store: Store) -> Extractor:
+    segments = features[0].segments
+    if segments == 1:
+        return _write_whole(code, signal, features, store)
+    code.members.append(f"int64_t totals[{len(features)}];")
+    length, count = signal.window // segments, len(features)
+    inner = _write_whole(
+        code, replace(signal, window=length), features, lambda index, value: f"har->totals[{index}] += {value};"
+    )
+    parameters = f"har_t *har, const int16_t (*window)[{len(signal.channels)}]"
+    code.functions.append(ctext.function(f"static void har_segment({parameters})", inner.extract))
+    average = [f"return har_fixed(har_over(har_real(total), har_real({segments})), 0);"]
+    code.functions.append(ctext.function("static int32_t har_averaged(int64_t total)", average))
+    stores = [store(index, f"har_averaged(har->totals[{index}])") for index in range(count)]
+    code.step("har_averages", "har_t *har", stores, f"averages over {segments} segments", 8 * count)
+    each = ctext.block(
+        f"for (int32_t part = 0; part < {segments}; part++)", [f"har_segment(har, window + part * {length});"]
+    )
+    return Extractor(["har_fill(har->totals, 0, sizeof har->totals);", each, "har_averages(har);"], None)
+
+
+def _write_whole(code: Code, signal: Signal, features: Sequence[Feature], store: Store) -> Extractor:
     code.use("har_moments.h")
     code.public.append("har_sums.h")
     rows = _channels(features)

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from hartool.data.signal import Signal
+from hartool.data.signal import MIN_WINDOW, Signal
 from hartool_targets.errors import InputError
 
 
@@ -124,6 +124,28 @@ SETS = {
         *("mean_abs_diff", "mean_diff", "median_abs_diff", "median_diff", "troughs", "wide_peaks", "peaks", "length"),
         *("slope", "sum_abs_diff", "zero_crossings"),
     ),
+    "mitchell": (
+        *("max", "min", "mean", "median", "std", "mean_abs_deviation", "median_abs_deviation", "zero_crossings", "rms"),
+        *("max_gradient", "kurtosis", "skewness", "variance", "iqr", "entropy", "energy", "fft_max", "fft_mean"),
+        *("psd_max", "psd_mean", "fft_kurtosis", "fft_skewness"),
+    ),
+    "afzali-arani": (
+        *("mean", "min", "max", "median", "std", "zero_crossings", "mean_crossings", "fft_mean", "fft_min", "fft_max"),
+        *("dc", "fft_std", "fft_median", "dominant_frequency", "fft_mean_crossings"),
+    ),
+    "kuduz": (
+        "mean",
+        "max",
+        "std",
+        "min",
+        "median_abs_deviation",
+        "iqr",
+        "area",
+        "fft_max",
+        "fft_skewness",
+        "fft_kurtosis",
+        "fft_area",
+    ),
     "spectral": ("fft_mean", "fft_max", "fft_std", "fft_skewness", "dominant_frequency"),
 }
 
@@ -133,6 +155,7 @@ class Feature:
     name: str
     channel: int
     other: int | None = None
+    segments: int = 1  # it is averaged over this many equal parts of the window
 
     def title(self, signal: Signal) -> str:
         channels = (signal.channels[index].name for index in (self.channel, self.other) if index is not None)
@@ -148,16 +171,18 @@ def expand_names(names: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(member for name in names for member in SETS.get(name, (name,))))
 
 
-def list_features(names: Sequence[str], signal: Signal) -> tuple[Feature, ...]:
+def list_features(names: Sequence[str], signal: Signal, segments: int = 1) -> tuple[Feature, ...]:
     """Each named feature, or set of them, on every channel; a paired one on every two channels of a sensor."""
     channels = signal.channels
+    if signal.window // segments < MIN_WINDOW:
+        raise InputError(f"A window of {signal.window} samples is too short for {segments} --segments.")
     pairs = [
         (a, b) for a, b in itertools.combinations(range(len(channels)), 2) if channels[a].sensor == channels[b].sensor
     ]
     features = tuple(
-        Feature(name, *where)
+        Feature(name, channel, other, segments)
         for name in expand_names(names)
-        for where in (pairs if FEATURES[name].paired else [(index,) for index in range(len(channels))])
+        for channel, other in (pairs if FEATURES[name].paired else [(index, None) for index in range(len(channels))])
     )
     if not features:
         raise InputError(f"{', '.join(names)} needs two channels of one sensor. Add other --features.")

@@ -3,7 +3,7 @@
 import ctypes
 import functools
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -16,17 +16,37 @@ from hartool.dsp.extractor import write_extractor
 from hartool.dsp.features import Feature
 from hartool_targets.native import load_library
 
+HostFunction = Callable[[np.ndarray, np.ndarray, np.ndarray], None]  # of samples, windows' starts and the output
 
-@functools.lru_cache(64)
-def _library(signal: Signal, features: tuple[Feature, ...]) -> ctypes.CDLL:
-    code = Code()
-    extractor = write_extractor(code, signal, features, lambda index, value: f"har->features[{index}] = {value};")
+
+def compile_for_host(code: Code, signal: Signal, statements: list[str], kind: str, count: int) -> HostFunction:
+    """The statements go from `window` to `count` values of the C type `kind` at `har->features`."""
     with tempfile.TemporaryDirectory() as folder:
         source = Path(folder) / "features.c"
-        source.write_text(
-            render("host_features.c", code=code, signal=signal, count=len(features), extract=extractor.extract), "utf-8"
+        text = render("host_features.c", code=code, signal=signal, kind=kind, count=count, extract=statements)
+        source.write_text(text, "utf-8")
+        library = load_library(
+            [source, *(path for path in runtime_files(code.runtime) if path.suffix == ".c")], [RUNTIME]
         )
-        return load_library([source, *(path for path in runtime_files(code.runtime) if path.suffix == ".c")], [RUNTIME])
+
+    def run(samples: np.ndarray, starts: np.ndarray, output: np.ndarray) -> None:
+        inside = not len(starts) or 0 <= starts.min() <= starts.max() <= len(samples) - signal.window
+        if not inside or samples.shape[1] != len(signal.channels) or output.size != count * len(starts):
+            raise ValueError("the windows do not fit the samples")
+        arrays = np.ascontiguousarray(samples, np.int16), np.ascontiguousarray(starts, np.int64), output
+        if not library.har_host_features(
+            *(a.ctypes.data_as(ctypes.c_void_p) for a in arrays), ctypes.c_int64(len(starts))
+        ):
+            raise MemoryError
+
+    return run
+
+
+@functools.lru_cache(64)
+def _extractor(signal: Signal, features: tuple[Feature, ...]) -> HostFunction:
+    code = Code()
+    extractor = write_extractor(code, signal, features, lambda index, value: f"har->features[{index}] = {value};")
+    return compile_for_host(code, signal, extractor.extract, "int32_t", len(features))
 
 
 def compute_features(
@@ -34,14 +54,7 @@ def compute_features(
 ) -> np.ndarray:
     """int32 [windows][features], for the windows that begin at `starts`."""
     result = np.empty((len(starts), len(features)), np.int32)
-    arrays = np.ascontiguousarray(samples, np.int16), np.ascontiguousarray(starts, np.int64), result
-    if len(starts) and not (
-        samples.shape[1] == len(signal.channels) and 0 <= starts.min() <= starts.max() <= len(samples) - signal.window
-    ):
-        raise ValueError("windows lie outside the samples")
-    pointers = (array.ctypes.data_as(ctypes.c_void_p) for array in arrays)
-    if not _library(signal, tuple(features)).har_host_features(*pointers, ctypes.c_int64(len(starts))):
-        raise MemoryError
+    _extractor(signal, tuple(features))(samples, starts, result)
     return result
 
 

@@ -6,6 +6,9 @@ import numpy as np
 
 from hartool.codegen import ctext
 from hartool.codegen.code import Code
+from hartool.codegen.vectors import padded_size
+
+HALVINGS = np.rint(32768 * 2 ** (-np.arange(256) / 256)).astype(np.uint16)  # for exponentials
 
 
 @dataclass(frozen=True)
@@ -29,7 +32,7 @@ class Affine:
         sums = x * self.weights[:, 0].astype(np.float64) if self.diagonal else x @ self.weights.T.astype(np.float64)
         return np.asarray(np.clip((sums.astype(np.int64) + self.biases) >> self.shifts, -self.limit, self.limit))
 
-    def write(self, code: Code, name: str, features: str, target: str, kind: str) -> list[str]:
+    def write(self, code: Code, name: str, features: str, target: str, kind: str, relu: bool = False) -> list[str]:
         """The statements that fill the array `target`, of C type `kind`."""
         code.use("har_affine.h")
         description = ctext.structure(
@@ -44,8 +47,14 @@ class Affine:
             shifts=code.table(f"{name}_shifts", self.shifts),
         )
         code.tables.append(description)
-        statement = f"{target}[index] = ({kind})har_affine_output(&{name}, {features}, index);"
+        value = f"har_affine_output(&{name}, {features}, index)"
+        statement = f"{target}[index] = ({kind}){f'har_clamp({value}, 0, {self.limit})' if relu else value};"
         return ["HAR_UNROLL(1)", ctext.block(f"for (int32_t index = 0; index < {len(self)}; index++)", [statement])]
+
+    def write_point(self, code: Code, name: str, point: str) -> list[str]:
+        """The same, from `features` to a point that is padded for har_vectors.h."""
+        padding = [f"{point}[{index}] = 0;" for index in range(len(self), padded_size(len(self)))]
+        return [*self.write(code, name, "features", point, "int16_t"), *padding]
 
 
 def quantize_affine(weights: np.ndarray, biases: np.ndarray, limit: int, round_up: bool = False) -> Affine:

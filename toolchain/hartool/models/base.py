@@ -1,7 +1,7 @@
 """The small interface that every model shares."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol, Self
 
 import numpy as np
@@ -22,6 +22,7 @@ def no_progress(done: int, total: int) -> None:
 @dataclass(frozen=True)
 class Backend:
     name: str = "c"
+    streams: bool = True  # whether har_push may work on raw samples as they come
     tflm_bytes: int | None = None  # of TFLite Micro's memory, once measured on the target
 
 
@@ -45,18 +46,24 @@ class Classifier(Protocol):
     def shrink_advice(self) -> str: ...
 
 
-class Head(Protocol):
-    """The part of a feature model that turns int16 features into scores."""
+class Head:
+    """The part of a feature model that turns int16 features into scores: a frozen dataclass, as a Classifier is."""
 
-    def scores(self, features: np.ndarray) -> np.ndarray: ...
+    runner = "scikit-learn"  # what `scores` runs on
+
+    def scores(self, features: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
 
     def write(self, code: Code, name: str, features: str, scores: str) -> list[str]:
         """Adds its tables and steps, and returns the statements that run it."""
+        raise NotImplementedError
+
+    def shrink_advice(self) -> str:
+        raise NotImplementedError
 
     def pruned(self, count: int) -> tuple[Self, np.ndarray]:
         """Itself on only those of `count` features that it uses, and their positions."""
-
-    def shrink_advice(self) -> str: ...
+        return self, np.arange(count)
 
 
 @dataclass(frozen=True)
@@ -65,6 +72,7 @@ class Task:
 
     windows: Windows
     labels: np.ndarray
+    people: np.ndarray
     weights: np.ndarray
     options: Mapping[str, Any]
     seed: int
@@ -73,6 +81,10 @@ class Task:
     @property
     def classes(self) -> int:
         return len(self.windows.corpus.classes)
+
+    def subset(self, rows: np.ndarray) -> "Task":
+        """For a head, which is given features and does not look at `windows`."""
+        return replace(self, labels=self.labels[rows], people=self.people[rows], weights=self.weights[rows])
 
 
 @dataclass(frozen=True)
@@ -86,3 +98,6 @@ class FittedHead:
     head: Head
     float_labels: Callable[[np.ndarray], np.ndarray]
     importances: np.ndarray | None = None
+
+
+FitHead = Callable[[np.ndarray, Task], FittedHead]

@@ -1,10 +1,10 @@
 """Models that work on hand-made features: the device's C computes them, and a head scores them."""
 
 import dataclasses
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.stats import rankdata
 
 from hartool.codegen import m2cgen_backend
 from hartool.codegen.code import Code, WindowCode
@@ -14,8 +14,8 @@ from hartool.dsp.extractor import write_extractor
 from hartool.dsp.features import Feature, list_features
 from hartool.dsp.host import compute_features, window_features
 from hartool.dsp.narrowing import fit_narrowing, narrow, narrow_expression
-from hartool.models.augment import augment
-from hartool.models.base import Backend, Fitted, FittedHead, Head, Task
+from hartool.models.augment import augment, find_mirror
+from hartool.models.base import Backend, FitHead, Fitted, Head, Task
 from hartool.quantize.interpreter import Runner
 
 _MAX_AUGMENTED = 10_000
@@ -33,7 +33,7 @@ class FeatureModel:
         return ("c", "m2cgen") if isinstance(self.head, m2cgen_backend.Translatable) else ("c",)
 
     def runner(self, backend: str) -> Runner:
-        return Runner("scikit-learn", 0)
+        return Runner(self.head.runner, 0)
 
     def features(self, windows: Windows) -> np.ndarray:
         return narrow(window_features(windows, self.used), self.narrowing)
@@ -54,7 +54,7 @@ class FeatureModel:
             score = m2cgen_backend.write(code, self.head, self.shrink_advice())
         else:
             score = self.head.write(code, "har_model", "har->features", "scores")
-        stream = extractor.stream(score) if extractor.stream else None
+        stream = extractor.stream(score) if extractor.stream and backend.streams else None
         return WindowCode(code, extractor.extract, score, stream, "offsetof(har_t, features)", 2 * len(self.used))
 
     def shrink_advice(self) -> str:
@@ -66,9 +66,9 @@ def _with_altered_copies(wide: np.ndarray, features: tuple[Feature, ...], task: 
     random, signal = np.random.default_rng(task.seed), task.windows.signal
     count = round(min(len(wide), _MAX_AUGMENTED) * task.options["augment"])
     drawn = random.choice(len(wide), count, p=task.weights / task.weights.sum())
-    parts = [wide]
+    parts, mirror = [wide], find_mirror(task.windows)
     for batch in task.windows[drawn].batches():
-        altered = augment(batch.array().transpose(0, 2, 1).astype(np.float32, order="C"), signal, random)
+        altered = augment(batch.array().transpose(0, 2, 1).astype(np.float32, order="C"), signal, random, mirror)
         samples = (
             np.clip(np.rint(altered), -32768, 32767)
             .astype(np.int16)
@@ -77,16 +77,33 @@ def _with_altered_copies(wide: np.ndarray, features: tuple[Feature, ...], task: 
         )
         parts.append(compute_features(signal, features, samples, np.arange(len(batch)) * signal.window))
     labels, weights = np.r_[task.labels, task.labels[drawn]], np.r_[task.weights, np.ones(count)]
-    return np.concatenate(parts), dataclasses.replace(task, labels=labels, weights=weights)
+    return np.concatenate(parts), dataclasses.replace(
+        task, labels=labels, people=np.r_[task.people, task.people[drawn]], weights=weights
+    )
 
 
-def fit_on_features(task: Task, fit_head: Callable[[np.ndarray, Task], FittedHead], order_only: bool = False) -> Fitted:
+def _uncorrelated(wide: np.ndarray, labels: np.ndarray, limit: float) -> np.ndarray:
+    """Of any two features whose Spearman correlation is above the limit, the one that says more about the class."""
+    ranks = rankdata(wide, axis=0)
+    ranks = (ranks - ranks.mean(axis=0)) / (ranks.std(axis=0) + 1e-9)
+    correlations = np.abs(ranks.T @ ranks) / len(ranks)
+    relevance = sum(np.mean(labels == label) * ranks[labels == label].mean(axis=0) ** 2 for label in np.unique(labels))
+    kept: list[int] = []
+    for index in np.argsort(-np.asarray(relevance), kind="stable").tolist():
+        kept += [index] * bool(np.all(correlations[index, kept] <= limit))
+    return np.sort(kept)
+
+
+def fit_on_features(task: Task, fit_head: FitHead, order_only: bool) -> Fitted:
     """`order_only` says that the head looks only at the order of a feature's values, as a tree does."""
-    features = list_features(task.options["features"], task.windows.signal)
+    features = list_features(task.options["features"], task.windows.signal, task.options["segments"])
+    if task.options["select"] < 1:
+        chosen = _uncorrelated(window_features(task.windows, features), task.labels, task.options["select"])
+        features = tuple(features[index] for index in chosen)
     wide = window_features(task.windows, features)
     if task.options["augment"]:
         wide, task = _with_altered_copies(wide, features, task)
-    narrowing = fit_narrowing(wide, order_only)
+    narrowing = fit_narrowing(wide, order_only and not task.options["pca"])
     fitted = fit_head(narrow(wide, narrowing), task)
     head, kept = fitted.head.pruned(len(features))
     importances = None if fitted.importances is None else fitted.importances[kept]

@@ -13,12 +13,12 @@ from sklearn.tree._tree import NODE_DTYPE, Tree
 from hartool.codegen import ctext, forest_tables
 from hartool.codegen.code import Code
 from hartool.codegen.m2cgen_backend import Translation
-from hartool.models.base import SCORE_ONE, Fitted, FittedHead, Task
-from hartool.models.feature_model import fit_on_features
+from hartool.models.base import SCORE_ONE, FittedHead, Head, Task
+from hartool.models.scaling import projected
 
 
 @dataclass(frozen=True)
-class Forest:
+class Forest(Head):
     """The nodes of all trees, each tree in pre-order.
 
     A window goes to the next node if its feature <= the threshold.
@@ -132,7 +132,8 @@ def from_trees(trees: list[DecisionTreeClassifier], present: np.ndarray, classes
     return Forest(np.array(roots, np.int32), *columns, int(trees[0].n_features_in_))
 
 
-def fit_head(features: np.ndarray, task: Task) -> FittedHead:
+@projected
+def fit_forest(features: np.ndarray, task: Task) -> FittedHead:
     leaves = task.options["leaves"] if task.options["leaves"] > 1 else None
     # Small trees cannot overfit, and do better when each sees all the windows.
     forest = RandomForestClassifier(
@@ -148,5 +149,9 @@ def fit_head(features: np.ndarray, task: Task) -> FittedHead:
     )
 
 
-def fit(task: Task) -> Fitted:
-    return fit_on_features(task, fit_head, order_only=True)
+@projected
+def fit_tree(features: np.ndarray, task: Task) -> FittedHead:
+    leaves = task.options["leaves"] if task.options["leaves"] > 1 else None
+    tree = DecisionTreeClassifier(max_depth=task.options["depth"], max_leaf_nodes=leaves, random_state=task.seed)
+    tree.fit(features, task.labels, task.weights)
+    return FittedHead(from_trees([tree], tree.classes_, task.classes), tree.predict, tree.feature_importances_)

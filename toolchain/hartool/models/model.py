@@ -7,7 +7,9 @@ import numpy as np
 
 from hartool.data.signal import Signal
 from hartool.data.windows import Corpus, Windows, from_samples
+from hartool.dsp.conditioning import Conditioning
 from hartool.models.base import Classifier
+from hartool.models.decision import Decision
 
 
 @dataclass(frozen=True)
@@ -27,19 +29,29 @@ class Model:
     classifier: Classifier
     held_out: HeldOut
     card: dict[str, Any]  # how it was trained, and how it scored
+    conditioning: Conditioning = Conditioning()  # noqa: RUF009 (it is frozen)
+    decision: Decision = Decision()  # noqa: RUF009
 
     def replay_corpus(self) -> Corpus:
         return from_samples(self.signal, self.classes, self.held_out.samples, self.held_out.edges, self.held_out.labels)
 
+    def features(self, windows: Windows) -> np.ndarray:
+        return self.classifier.features(self.conditioning.apply(windows))
+
     def scores(self, windows: Windows, backend: str = "c") -> np.ndarray:
-        return classify(self.classifier, windows, backend)
+        """Of each window on its own."""
+        return classify(self.classifier, self.conditioning.apply(windows), backend)
 
 
 def classify(classifier: Classifier, windows: Windows, backend: str = "c") -> np.ndarray:
-    """The scores of each window."""
     return np.concatenate([classifier.scores(classifier.features(batch), backend) for batch in windows.batches(4096)])
 
 
-def answers(scores: np.ndarray) -> np.ndarray:
-    """Rows laid out as har_result_t: label, confidence, scores."""
-    return np.c_[scores.argmax(axis=1), scores.max(axis=1), scores].astype(np.int32)
+def streamed_answers(classifier: Classifier, decision: Decision, windows: Windows) -> np.ndarray:
+    """What har_push gives for these windows, having been fed their recordings from the start."""
+    if decision.smoothing == 1:
+        return decision.answers(classify(classifier, windows))
+    every = windows.corpus.all()
+    every = every[np.isin(every.recordings, windows.recordings)]
+    smoothed = decision.smoothed(classify(classifier, every), every.recordings)
+    return decision.answers(smoothed[np.searchsorted(every.indices, windows.indices)])

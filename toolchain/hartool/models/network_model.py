@@ -16,8 +16,14 @@ from hartool.quantize.interpreter import Interpreter, Runner, network_runner
 
 @dataclass(frozen=True)
 class NetworkModel:
+    """An input is (counts * gain + offset) >> shift, saturated.
+
+    A gyroscope's also gets 16 times itself added, up to its boost. Otherwise the sway that tells standing from sitting
+    would be less than one step.
+    """
+
     tflite: bytes
-    scaling: np.ndarray  # [channels][gain, offset, shift]: input = (counts * gain + offset) >> shift, saturated
+    scaling: np.ndarray  # [channels][gain, offset, shift, boost]
 
     backends = ("c", "tflm")
 
@@ -26,10 +32,11 @@ class NetworkModel:
         return Runner(runner.name, runner.tolerance * network_window.SCORE_PER_STEP)
 
     def features(self, windows: Windows) -> np.ndarray:
-        gains, offsets, shifts = self.scaling.T
-        parts = [
-            np.clip(batch.array() * gains + offsets >> shifts, -128, 127).astype(np.int8) for batch in windows.batches()
-        ]
+        gains, offsets, shifts, boosts = self.scaling.T
+        fine, parts = shifts - network_window.BOOST_BITS, []
+        for products in (batch.array() * gains for batch in windows.batches()):
+            boosted = (products + offsets >> shifts) + np.clip(products + (1 << fine - 1) >> fine, -boosts, boosts)
+            parts.append(np.clip(boosted, -128, 127).astype(np.int8))
         return np.concatenate(parts).reshape(len(windows), -1)
 
     @functools.cached_property
@@ -43,18 +50,20 @@ class NetworkModel:
         return (self._interpreter.run(features).astype(np.int64) + 128) * network_window.SCORE_PER_STEP
 
     def write(self, signal: Signal, backend: Backend) -> WindowCode:
-        return network_window.write(self.tflite, self.scaling, signal, backend.name, backend.tflm_bytes)
+        return network_window.write(
+            self.tflite, self.scaling, signal, backend.name, backend.streams, backend.tflm_bytes
+        )
 
     def shrink_advice(self) -> str:
         return "a smaller --width, a shorter --window or a lower --rate"
 
 
-def input_scaling(tflite: bytes, centres: np.ndarray, scales: np.ndarray) -> np.ndarray:
+def input_scaling(tflite: bytes, centres: np.ndarray, scales: np.ndarray, boosts: np.ndarray) -> np.ndarray:
     """The integers that take counts to the model's input, which stands for (counts - centres) / scales."""
     tensor = read_tflite(tflite).inputs[0]
     steps = 1 / (scales.astype(np.float64) * tensor.scale)
     shifts = np.minimum(np.floor(np.log2(16383 / steps)), 21)  # so that no product or sum leaves 32 bits
     gains = np.rint(steps * 2**shifts)
-    return np.stack([gains, np.rint((tensor.zero_point + 0.5) * 2**shifts - centres * gains), shifts], axis=1).astype(
-        np.int32
-    )
+    return np.stack(
+        [gains, np.rint((tensor.zero_point + 0.5) * 2**shifts - centres * gains), shifts, boosts], axis=1
+    ).astype(np.int32)

@@ -2,7 +2,7 @@
 
 import functools
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from sklearn.cluster import KMeans
@@ -12,21 +12,18 @@ from sklearn.svm import SVC, LinearSVC
 from hartool.codegen import ctext
 from hartool.codegen.code import Code
 from hartool.codegen.m2cgen_backend import Translation
-from hartool.models.affine import Affine, quantize_affine
-from hartool.models.base import Fitted, FittedHead, Task
-from hartool.models.feature_model import fit_on_features
+from hartool.codegen.vectors import interleaved, padded_size
+from hartool.models.affine import HALVINGS, Affine, quantize_affine
+from hartool.models.base import FittedHead, Head, Task
 from hartool.models.one_vs_one import MARGIN_LIMIT, MARGIN_ONE, assemble, decisions, pairs_of, vote, vote_on_doubles
 from hartool.models.scaling import fit_scaling
-from hartool.models.vectors import write_point, write_vectors
 
 _MAX_KERNEL_WINDOWS = 8000  # libsvm's time grows with the square of this
 _BYTES_PER_TERM = 14  # the least that a product of doubles takes in m2cgen's code
-_HALVINGS = np.rint(32768 * 2 ** (-np.arange(256) / 256)).astype(np.uint16)
-_STEP = "har_t *har, const int16_t *features, uint16_t *scores"
 
 
 @dataclass(frozen=True)
-class LinearSvm:
+class LinearSvm(Head):
     margins: Affine
     classes: int
 
@@ -44,17 +41,14 @@ class LinearSvm:
 
     double_scores = scores
 
-    def pruned(self, count: int) -> tuple[Self, np.ndarray]:
-        return self, np.arange(count)
-
     def write(self, code: Code, name: str, features: str, scores: str) -> list[str]:
         code.use("har_vote.h")
-        margins, count = name.removeprefix("har_") + "_margins", len(self.margins)
-        code.scratch.append(f"int32_t {margins}[{count}];")
-        lines = self.margins.write(code, f"{name}_matrix", "features", f"har->scratch.{margins}", "int32_t")
-        lines.append(f"har_vote(har->scratch.{margins}, HAR_CLASSES, scores);")
-        code.step(name, _STEP, lines, f"linear SVM: a {count} by {self.margins.weights.shape[1]} matrix", 4 * count)
-        return [ctext.call(name, "har", features, scores)]
+        count = len(self.margins)
+        margins = code.scratch_struct(name, f"int32_t margins[{count}];") + ".margins"
+        lines = self.margins.write(code, f"{name}_matrix", "features", margins, "int32_t")
+        lines.append(f"har_vote({margins}, HAR_CLASSES, scores);")
+        title = f"linear SVM: a {count} by {self.margins.weights.shape[1]} matrix"
+        return code.head_step(name, lines, title, 4 * count, features, scores)
 
     def translation(self, code: Code) -> Translation:
         finish, least_bytes = vote_on_doubles(code, self.classes), self.margins.weights.size * _BYTES_PER_TERM
@@ -65,7 +59,7 @@ class LinearSvm:
 
 
 @dataclass(frozen=True)
-class KernelSvm:
+class KernelSvm(Head):
     """The fields are those of har_svm_t. The integer kernel is part of the model."""
 
     scaling: Affine
@@ -87,7 +81,7 @@ class KernelSvm:
         if not self.degree:
             squares = (points**2).sum(axis=1)[:, None] + (vectors**2).sum(axis=1)
             steps = (squares.astype(np.int64) - 2 * inner) * self.gain >> 24
-            return np.asarray(_HALVINGS[steps & 255].astype(np.int64) >> np.minimum(steps >> 8, 16))
+            return np.asarray(HALVINGS[steps & 255].astype(np.int64) >> np.minimum(steps >> 8, 16))
         value = base = np.clip((inner * self.gain >> 24) + 4096, -self._limit, self._limit)
         for _ in range(1, self.degree):
             value = value * base >> 12
@@ -114,12 +108,9 @@ class KernelSvm:
     def double_scores(self, features: np.ndarray) -> np.ndarray:
         return vote(np.ceil(decisions(self._on_true_kernel, self.scaling.apply(features))), len(self.counts))
 
-    def pruned(self, count: int) -> tuple[Self, np.ndarray]:
-        return self, np.arange(count)
-
     def write(self, code: Code, name: str, features: str, scores: str) -> list[str]:
         code.use("har_svm.h")
-        pairs, padded = len(self.biases), -(-len(self.scaling) // 4) * 4
+        pairs, padded = len(self.biases), padded_size(len(self.scaling))
         title = (
             f"SVM: {len(self.vectors)} vectors of {len(self.scaling)}, "
             f"{f'degree {self.degree}' if self.degree else 'RBF'}"
@@ -134,24 +125,17 @@ class KernelSvm:
             limit=self._limit,
             shift=self.shift,
             counts=code.table(f"{name}_counts", self.counts.astype(np.uint16), title),
-            vectors=write_vectors(code, f"{name}_vectors", self.vectors),
+            vectors=code.table(f"{name}_vectors", interleaved(self.vectors)),
             coefficients=code.table(f"{name}_coefficients", self.coefficients),
             biases=code.table(f"{name}_biases", self.biases),
-            halvings="NULL" if self.degree else code.table(f"{name}_halvings", _HALVINGS),
+            halvings="NULL" if self.degree else code.table(f"{name}_halvings", HALVINGS),
         )
         code.tables.append(description)
-        own = name.removeprefix("har_")
-        code.scratch.append(
-            f"struct {{ int64_t sums[{pairs}]; int32_t margins[{pairs}]; int16_t point[{padded}]; }} {own};"
-        )
-        point, sums, margins = (f"har->scratch.{own}.{member}" for member in ("point", "sums", "margins"))
-        lines = write_point(code, f"{name}_scaling", self.scaling, point)
-        lines += [
-            ctext.call("har_svm", f"&{name}_svm", point, sums, margins),
-            f"har_vote({margins}, HAR_CLASSES, scores);",
-        ]
-        code.step(name, _STEP, lines, title, 12 * pairs + 2 * padded)
-        return [ctext.call(name, "har", features, scores)]
+        own = code.scratch_struct(name, f"int64_t sums[{pairs}]; int32_t margins[{pairs}]; int16_t point[{padded}];")
+        lines = self.scaling.write_point(code, f"{name}_scaling", f"{own}.point")
+        lines.append(ctext.call("har_svm", f"&{name}_svm", f"{own}.point", f"{own}.sums", f"{own}.margins"))
+        lines.append(f"har_vote({own}.margins, HAR_CLASSES, scores);")
+        return code.head_step(name, lines, title, 12 * pairs + 2 * padded, features, scores)
 
     def translation(self, code: Code) -> Translation:
         prepare = [
@@ -226,7 +210,7 @@ def _within_budget(
 
 
 def _fit_kernel(features: np.ndarray, task: Task) -> FittedHead:
-    scaling = fit_scaling(features, task).to_int8(features)
+    scaling = fit_scaling(features, task).to_integers(features)
     points = scaling.apply(features).astype(np.float64)
     degree = task.options["degree"] if task.options["kernel"] == "poly" else 0
     gamma = 1 / max(points.var(axis=0).sum(), 64)
@@ -253,9 +237,5 @@ def _fit_kernel(features: np.ndarray, task: Task) -> FittedHead:
     return FittedHead(head, lambda x: svc.predict(scaling.apply(x)))
 
 
-def fit_head(features: np.ndarray, task: Task) -> FittedHead:
+def fit_svm(features: np.ndarray, task: Task) -> FittedHead:
     return (_fit_linear if task.options["kernel"] == "linear" else _fit_kernel)(features, task)
-
-
-def fit(task: Task) -> Fitted:
-    return fit_on_features(task, fit_head)

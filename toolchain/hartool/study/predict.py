@@ -6,7 +6,7 @@ from hartool.data.recording import Dataset
 from hartool.data.resample import at_rate
 from hartool.data.windows import Corpus, cut
 from hartool.models.base import SCORE_ONE
-from hartool.models.model import Model, answers
+from hartool.models.model import Model, streamed_answers
 from hartool_targets.errors import InputError
 
 
@@ -35,7 +35,7 @@ def predict(model: Model, dataset: Dataset) -> list[Prediction]:
     rows = zip(
         windows.recordings.tolist(),
         windows.starts - corpus.edges[windows.recordings],
-        answers(model.scores(windows)),
+        streamed_answers(model.classifier, model.decision, model.conditioning.apply(windows)),
         windows.labels,
         strict=True,
     )
@@ -44,7 +44,7 @@ def predict(model: Model, dataset: Dataset) -> list[Prediction]:
             corpus.paths[recording],
             round(start / signal.rate_hz, 3),
             round((start + signal.window) / signal.rate_hz, 3),
-            model.classes[answer[0]],
+            (*model.classes, "unknown")[answer[0]],
             round(int(answer[1]) / SCORE_ONE, 4),
             model.classes[truth] if truth >= 0 else None,
         )

@@ -70,8 +70,11 @@ def _classes(dataset: Dataset, wanted: tuple[str, ...]) -> list[str]:
 
 def prepare(dataset: Dataset, settings: Settings, notify: Notify) -> Corpus:
     settings.model_options()
+    own_rate_hz = usual_rate(dataset)
+    if kinds := [k for k in settings.kinds if any(c.kind == k for c in dataset.recordings[0].channels)]:
+        dataset = dataclasses.replace(keep_sensors(dataset, kinds), sensors=dataset.sensors)
     dataset, repeats = without_repeats(_signals_only(dataset, notify))
-    uniform = at_rate(dataset, settings.rate_hz or usual_rate(dataset))
+    uniform = at_rate(dataset, settings.rate_hz or min(own_rate_hz, settings.max_rate_hz or own_rate_hz))
     for message in (*repeats, *uniform.notes[len(dataset.notes) :]):
         notify(message)
     dataset = uniform

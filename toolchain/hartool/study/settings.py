@@ -16,9 +16,15 @@ class Settings:
     overlap: float = 0.75
     classes: tuple[str, ...] = ()  # none means all
     ranges: Mapping[str, float] = field(default_factory=dict)  # the full scale of each kind of channel
-    balance: float = 0.5  # a class's windows are weighted by their number to the power of minus this
+    balance: float = 0.75  # a class's windows are weighted by their number to the power of minus this
     seed: int = 0
     rate_hz: float | None = None  # by default the data's own
+    max_rate_hz: float | None = None  # data above it is brought down to it
+    kinds: tuple[str, ...] = ()  # of channel, to keep where the data has any of them
+    lowpass_hz: float | None = None
+    magnitudes: bool = False
+    smoothing: int = 1  # windows whose scores a stream averages
+    min_confidence: float = 0  # below it the label is unknown
     options: Mapping[str, Any] = field(default_factory=dict)  # of the model
 
     def model_options(self) -> dict[str, Any]:
@@ -30,6 +36,8 @@ class Settings:
             )
         if not 0 <= self.balance <= 1 or not 0 <= self.seed < 2**32:
             raise InputError("--balance must be from 0 to 1, and --seed from 0 to below 2^32.")
+        if not 1 <= self.smoothing <= 64 or not 0 <= self.min_confidence <= 1:
+            raise InputError("--smooth must be from 1 to 64 windows, and --min-confidence from 0 to 1.")
         for name, value in self.options.items():
             if name not in defaults:
                 takes = ", ".join(f"--{option}" for option in defaults)

@@ -18,6 +18,7 @@ _DRAWS = 200
 class Split:
     train: Windows
     test: Windows
+    fixed: Windows | None = None  # test subjects that every fold is also scored on
 
 
 def _people(windows: Windows) -> list[str]:
@@ -64,12 +65,48 @@ def hold_out(windows: Windows, named: Sequence[str], seed: int) -> Split:
     return _apart(windows, sorted(tested))
 
 
-def cross_validation(windows: Windows, scheme: str, seed: int) -> list[Split]:
+def is_optimistic(scheme: str) -> bool:
+    """Whether it puts the same people, and so overlapping windows too, on both sides."""
+    return not scheme.startswith(("subjects", "loso", "held-out"))
+
+
+def _shuffled_folds(windows: Windows, folds: int, random: np.random.Generator) -> list[Split]:
+    """Each class is spread evenly over the folds."""
+    if not 2 <= folds <= len(windows):
+        raise InputError(f"{len(windows)} windows cannot be dealt into {folds} folds.")
+    dealt = np.empty(len(windows), int)
+    dealt[np.lexsort((random.random(len(windows)), windows.labels))] = np.arange(len(windows)) % folds
+    return [Split(windows[dealt != fold], windows[dealt == fold]) for fold in range(folds)]
+
+
+def _personal(windows: Windows, random: np.random.Generator) -> list[Split]:
+    each = (windows[windows.subjects == person] for person in natural_order(windows.subjects))
+    splits = [_shuffled_folds(own, 5, random)[0] for own in each if len(own) >= 10]
+    if not (usable := [split for split in splits if len(set(split.train.labels)) > 1]):
+        raise InputError("--cv personal needs a subject who has windows of two classes.")
+    return usable
+
+
+def cross_validation(windows: Windows, scheme: str, seed: int, fixed_subjects: Sequence[str] = ()) -> list[Split]:
+    """`fixed_subjects`, or with "auto" about a fifth of them, stay out of every fold."""
+    if fixed_subjects:
+        apart = hold_out(windows, () if list(fixed_subjects) == ["auto"] else fixed_subjects, seed)
+        return [Split(split.train, split.test, apart.test) for split in cross_validation(apart.train, scheme, seed)]
+    random = np.random.default_rng(seed)
     if scheme == "loso":
         return [_apart(windows, [person]) for person in _people(windows)]
-    found = re.fullmatch(r"subjects:(\d+)", scheme)
+    if scheme == "split":
+        return _shuffled_folds(windows, 5, random)[:1]
+    if scheme == "personal":
+        return _personal(windows, random)
+    if found := re.fullmatch(r"kfold:(\d{1,4})(?:x([1-9]\d?))?", scheme):
+        return [split for _ in range(int(found[2] or 1)) for split in _shuffled_folds(windows, int(found[1]), random)]
+    found = re.fullmatch(r"subjects:(\d{1,9})", scheme)
     if not found:
-        raise InputError(f'There is no validation scheme "{scheme}". Use subjects:K or loso.')
+        raise InputError(
+            f'There is no validation scheme "{scheme}". Use subjects:K, loso, split, kfold:K, '
+            f"kfold:KxREPEATS or personal."
+        )
     folds, people = int(found[1]), _people(windows)
     if not 2 <= folds <= len(people):
         raise InputError(f"--cv {scheme} needs from 2 to {len(people)} folds, which is how many subjects there are.")

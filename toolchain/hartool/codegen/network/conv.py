@@ -18,6 +18,7 @@ from hartool.codegen.network.layer import (
     Values,
     image_sweep,
 )
+from hartool.codegen.vectors import interleaved
 from hartool.quantize.fixed_point import activation_range
 from hartool.quantize.graph import Operator
 
@@ -91,7 +92,7 @@ class Conv(Sliding):
 def _pair_table(filters: Filters, weights: np.ndarray, paired: np.ndarray) -> np.ndarray:
     """The layout of har_dot.h. A lone filter keeps its place, with nothing in it."""
     count = len(filters)
-    weights = (weights * paired[:, None]).reshape(count, -1, 4)[:, :, [0, 2, 1, 3]].reshape(count, -1)
+    weights = interleaved(weights * paired[:, None])
     biases, scales = filters.biases * paired, filters.folded()
     firsts = [*range(0, count - 2, 2), count - 2]
     words: list[np.ndarray] = []

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from hartool.codegen.network import arithmetic, conv, depthwise, lookup, movement, pool, softmax
+from hartool.codegen.network import arithmetic, conv, depthwise, lookup, lstm, movement, pool, softmax
 from hartool.codegen.network.fuse import fuse
 from hartool.codegen.network.layer import Layer, Unsupported, Value, Values
 from hartool.codegen.network.loops import Loop
@@ -16,6 +16,7 @@ OPERATORS: dict[str, Callable[[Operator, Values], list[Layer]]] = {
     "FULLY_CONNECTED": conv.lower_dense,
     "DEPTHWISE_CONV_2D": depthwise.lower_depthwise,
     "CONCATENATION": movement.lower_concatenation,
+    "UNIDIRECTIONAL_SEQUENCE_LSTM": lstm.lower_lstm,
     "SOFTMAX": softmax.lower_softmax,
     **dict.fromkeys(("MAX_POOL_2D", "AVERAGE_POOL_2D"), pool.lower_pool),
     **dict.fromkeys(("MEAN", "REDUCE_MAX"), pool.lower_reduction),

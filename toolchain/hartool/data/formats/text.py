@@ -21,6 +21,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_QUOTED = re.compile(rb'(?m)(?:^|(?<=[,;\t]))"[^"]{0,500}"(?=[,;\t]|$)')
 _EPOCH_S = (6e8, 4e9)  # 1989 to 2096
 
 
@@ -42,8 +43,11 @@ def to_utf8(path: Path, content: bytes, encoding: str | None, log: Log) -> bytes
             raise InputError(
                 f"{path} cannot be read as {encoding}: {error}. Name its encoding with --encoding."
             ) from None
-        content = content.decode("cp1252", "replace").encode()
-        log.note(path, "not UTF-8, so read as Windows-1252. If names look wrong, pass --encoding.")
+        mostly = content.decode(errors="replace")
+        stray = len(re.findall("[^\0-\x7f\ufffd]", mostly[:100_000])) > 2 * mostly[:100_000].count("\ufffd")
+        content = (mostly if stray else content.decode("cp1252", "replace")).encode()
+        how = "its few stray bytes are replaced" if stray else "it is read as Windows-1252"
+        log.warn(path, f"not sound UTF-8, so {how}. If names look wrong, pass --encoding.")
     content = content.rstrip(b"\0\x1a")
     if b"\0" in content[:2000]:
         raise NotSamples(f"{path} is not text, and its name does not say which other format it has.")
@@ -95,6 +99,8 @@ def _read_rows(path: Path, body: bytes, shape: Shape) -> pl.DataFrame:
 
 def read_text(path: Path, content: bytes, description: Description, log: Log) -> Table:
     content = to_utf8(path, content, description.encoding, log)
+    if b'"' in content:  # a line break within a cell would be taken for the end of a row
+        content = _QUOTED.sub(lambda cell: cell[0].replace(b"\n", b" "), content)
     *head, _ = [*content.split(b"\n", _SNIFFED_LINES), b""][: _SNIFFED_LINES + 1]
     if max(map(len, head)) > _MAX_LINE_BYTES:
         raise InputError(

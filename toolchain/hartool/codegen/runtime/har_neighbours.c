@@ -1,0 +1,52 @@
+#include "har_neighbours.h"
+
+static int32_t har_subset_distance(const int8_t *vector, const int16_t *point, const uint16_t *subset, int32_t count)
+{
+    int32_t sum = 0;
+
+    for (; count > 0; count--, subset++) {
+        const int32_t at = *subset, difference = vector[at] - point[(at & ~3) | (at >> 1 & 1) | (at << 1 & 2)];
+
+        sum += difference * difference;
+    }
+    return sum;
+}
+
+void har_neighbours(const har_neighbours_t *model, const int16_t *point, har_neighbour_t *nearest, uint16_t *scores)
+{
+    const int32_t votes = model->learners * model->neighbours;
+    int32_t index, learner, rank;
+
+    for (rank = 0; rank < votes; rank++) {
+        nearest[rank].distance = INT32_MAX;
+        nearest[rank].label = 0;
+    }
+    for (index = 0; index < model->count; index++) {
+        const int8_t *const vector = model->vectors + index * model->padded;
+
+        for (learner = 0; learner < model->learners; learner++) {
+            har_neighbour_t *const own = nearest + learner * model->neighbours;
+            const int32_t distance =
+                model->subsets == NULL
+                    ? har_compare(vector, point, model->padded, 1)
+                    : har_subset_distance(vector, point, model->subsets + learner * model->subset, model->subset);
+
+            for (rank = model->neighbours; rank > 0 && own[rank - 1].distance > distance; rank--) {
+                if (rank < model->neighbours) {
+                    own[rank] = own[rank - 1];
+                }
+            }
+            if (rank < model->neighbours) {
+                own[rank].distance = distance;
+                own[rank].label = model->labels[index];
+            }
+        }
+    }
+    har_fill(scores, 0, 2 * model->classes);
+    for (rank = 0; rank < votes; rank++) {
+        scores[nearest[rank].label]++;
+    }
+    for (index = 0; index < model->classes; index++) {
+        scores[index] = (uint16_t)(scores[index] * 32768u / (uint32_t)votes);
+    }
+}
