@@ -25,5 +25,5 @@ install: $(VENV)/.installed
 
 $(VENV)/.installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet -c constraints.txt -e ".[nn,board,dev]"
+	$(BIN)/pip install --quiet -c constraints.txt -e ".[nn,board,cluster,dev]"
 	touch $@

@@ -12,7 +12,7 @@ def problems():
         shin = hartool.load(folder, ["right_shin"])
         yield "HuGaDB right shin, 4 classes", shin, FOUR
         yield "the same with running and sitting", shin, (*FOUR, "running", "sitting")
-    if folder := real_data("usc-had"):
+    if folder := real_data("usc_had"):
         yield "USC-HAD, 4 classes", hartool.load(folder), FOUR
 
 

@@ -11,7 +11,7 @@ from common import FOUR, markdown, publish, real_data
 RUNS = [
     (
         "mitchell",
-        "usc-had",
+        "usc_had",
         [],
         FOUR,
         None,
@@ -29,7 +29,7 @@ RUNS = [
     ),
     (
         "jaen-vargas",
-        "usc-had",
+        "usc_had",
         [],
         FOUR,
         None,
@@ -38,16 +38,16 @@ RUNS = [
     ),
     (
         "afzali-arani",
-        "hugadb",
-        ["right_shin.acc"],
+        "usc_had",
+        ["acc"],
         FOUR,
         None,
         "F1 0.832 (acceleration alone)",
-        "PPG-DaLiA was not at hand. Theirs is a wrist, and other activities.",
+        "PPG-DaLiA was not at hand. Theirs is a wrist, ours a hip, with other activities.",
     ),
     (
         "kuduz",
-        "usc-had",
+        "usc_had",
         [],
         FOUR,
         None,

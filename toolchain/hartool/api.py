@@ -12,6 +12,10 @@ from hartool.study.recipes import load_recipe
 from hartool.study.replay import replay
 from hartool.study.settings import Settings
 from hartool.study.training import Training, evaluate, train
+from hartool.tuning.axes import Axes
+from hartool.tuning.search import Goal, Search, search
+from hartool.tuning.sweep import Sweep, sweep
+from hartool.tuning.workers import Running
 from hartool_hil.bundle import Bundle, load_bundle
 from hartool_hil.connect import Connection
 from hartool_hil.gate import Budgets, save_baseline
@@ -20,6 +24,7 @@ from hartool_hil.session import ReplayOptions
 from hartool_targets.errors import BoardError, CheckFailed, HartoolError, InputError, SetupError
 
 __all__ = [
+    "Axes",
     "BoardError",
     "Budgets",
     "Bundle",
@@ -28,14 +33,18 @@ __all__ = [
     "Dataset",
     "Evaluation",
     "ExportOptions",
+    "Goal",
     "HartoolError",
     "InputError",
     "Model",
     "Prediction",
     "ReplayOptions",
     "Report",
+    "Running",
+    "Search",
     "Settings",
     "SetupError",
+    "Sweep",
     "TflmBuild",
     "Training",
     "evaluate",
@@ -48,5 +57,7 @@ __all__ = [
     "replay",
     "save_baseline",
     "save_model",
+    "search",
+    "sweep",
     "train",
 ]

@@ -37,6 +37,9 @@ class ExportOptions:
     compiler: str = "auto"
     tflm: TflmBuild | None = None
 
+    def board(self) -> Target:
+        return load_target(self.target) if isinstance(self.target, str) else self.target
+
 
 def _check_fit(target: Target, flash_bytes: int, ram_bytes: int, what: str, subject: Exportable) -> None:
     if target.memory is None:
@@ -111,10 +114,20 @@ def _manifest(
     }
 
 
+def measure_costs(model: Model, options: ExportOptions) -> Costs:
+    """What `export` would report for the `c` back end, without the firmware and the files."""
+    subject, target = TrainedModel(model), options.board()
+    with tempfile.TemporaryDirectory() as temporary:
+        folder = Path(temporary)
+        write_files(source_files(subject, subject.generate(Backend()), "c", options.name), folder)
+        built = build_library(find_compiler(target.cpu, options.compiler), folder, options.name, True, folder / "build")
+    return measure(built, subject.cases("c"), model.signal.window, model.signal.hop, target.cpu.startswith("cortex-m4"))
+
+
 def export(source: Model | str | Path, folder: str | Path, options: ExportOptions | None = None) -> Bundle:
     """`source` is a model, a saved model's folder or a .tflite file. An earlier bundle in `folder` is replaced."""
     options, subject = options or ExportOptions(), open_exportable(source)
-    target = load_target(options.target) if isinstance(options.target, str) else options.target
+    target = options.board()
     _check_options(subject, options)
     model = subject.model if isinstance(subject, TrainedModel) else None
     window, hop = (model.signal.window, model.signal.hop) if model else (1, 1)

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from hartool import __version__
-from hartool.cli import boards, demo, doctor, export, hil, inspect, predict, record, train, ui
+from hartool.cli import boards, demo, doctor, export, hil, inspect, predict, record, search, sweep, train, ui
 from hartool_targets.errors import HartoolError, InputError
 
 CONFIG = Path("hartool.toml")
@@ -18,6 +18,8 @@ COMMANDS = (
     inspect.inspect,
     train.train,
     train.evaluate,
+    sweep.sweep,
+    search.search,
     predict.predict,
     export.export,
     hil.hil,

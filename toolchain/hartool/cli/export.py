@@ -82,12 +82,7 @@ def _show_profile(bundle: "Bundle") -> None:
     "--backend", type=click.Choice(["c", "tflm", "m2cgen"]), default="c", help="Our own C, TFLite Micro, or m2cgen."
 )
 @click.option("--name", default="har", help="The prefix of every C name.")
-@click.option(
-    "--compiler",
-    type=click.Choice(["auto", "gcc", "zig"]),
-    default="auto",
-    help="auto is gcc if it is on the PATH, else the bundled zig.",
-)
+@options.compiler
 @click.option("--tflm-lib", type=options.PATH, help="Your built TFLite Micro library (.a), to link the firmware with.")
 @click.option("--tflm-include", type=options.PATH, multiple=True, help="A folder of its headers; may be repeated.")
 @click.option("--profile", is_flag=True, help="Print cycles, flash and RAM by layer or feature.")

@@ -119,6 +119,7 @@ def _replay_options(given: dict[str, Any]) -> "ReplayOptions":
 @click.option("--junit", type=options.PATH, help="Write JUnit XML here.")
 @click.option("--markdown", type=options.PATH, help="Write a Markdown summary here.")
 @options.json_output
+@options.html_output
 def hil(
     bundle: Path | None,
     data: str | None,
@@ -132,12 +133,13 @@ def hil(
 
     BUNDLE is an exported folder. By default it is the latest.
     """
+    from hartool.reports.pages import hil_page
     from hartool.study.replay import replay
     from hartool_hil import gate, summaries
     from hartool_hil.bundle import load_bundle
     from hartool_hil.stored import write_text
 
-    options.check_writable(json_path, junit, markdown, save_baseline)
+    options.check_writable(json_path, junit, markdown, save_baseline, given["html"])
     how, loaded = _replay_options(given), load_bundle(bundle or artifacts.latest("bundle", "export"))
     cases = _read_cases(loaded, data, given)
     with ui.progress("Replaying") as progress:
@@ -146,6 +148,7 @@ def hil(
     for path, write in ((junit, summaries.junit), (markdown, summaries.markdown)):
         if path:
             write_text(path, write(report))
+    options.write_html(given, lambda: hil_page(report), "hil", *loaded.folder.resolve().name.split("-"))
     show_report(report)
     if report.mismatches:
         _show_mismatches(report, cases or loaded.cases())

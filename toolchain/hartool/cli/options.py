@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from hartool.cli import ui
+from hartool.cli import artifacts, ui
 from hartool.models.catalogue import MODELS, OPTIONS, find_kind, nn_installed
 from hartool.study.recipes import Recipe, load_recipe, recipe_names
 from hartool.study.settings import Settings
@@ -146,6 +146,14 @@ learning = stack(
     click.option("--smooth", "smoothing", type=int, help="Average the scores of this many successive windows."),
     click.option("--min-confidence", type=SHARE, help="Below this score, the label is unknown."),
     click.option("--seed", type=int, help="The same seed gives the same model. By default 0."),
+    click.option(
+        "--max-windows",
+        type=click.IntRange(0),
+        help=(
+            "The most windows that a feature model trains on; 0 for all. By default all, "
+            "but 10000 in a sweep or a search."
+        ),
+    ),
     *map(_model_option, OPTIONS),
 )
 budgets = stack(
@@ -154,6 +162,19 @@ budgets = stack(
     click.option("--max-ram", type=SIZE, help="The most RAM, stack included."),
 )
 json_output = click.option("--json", "json_path", type=PATH, help="Write the results here as JSON.")
+html_output = stack(
+    click.option("--html", type=PATH, help="The report's file. By default under artifacts/reports/."),
+    click.option("--no-html", is_flag=True, help="Write no report."),
+)
+held_out = click.option(
+    "--test-subjects", type=Names(), help="Who is held out. By default about a fifth of the subjects."
+)
+compiler = click.option(
+    "--compiler",
+    type=click.Choice(["auto", "gcc", "zig"]),
+    default="auto",
+    help="auto is gcc if it is on the PATH, else the bundled zig.",
+)
 
 
 def take_recipe(given: dict[str, Any]) -> Recipe:
@@ -207,6 +228,22 @@ def write_json(path: Path | None, content: Any) -> None:
 
     if path:
         write_text(path, json_text(content))
+
+
+def write_html(given: dict[str, Any], page: Callable[[], str], *words: str) -> None:
+    """A report that was not asked for by name never fails a command."""
+    from hartool_hil.stored import write_text
+
+    if given["no_html"]:
+        return
+    path = given["html"] or Path(f"{artifacts.default_folder('report', *words)}.html")
+    try:
+        write_text(path, page())
+        ui.say(f"The report is {path}.")
+    except InputError as error:
+        if given["html"]:
+            raise
+        ui.warn(str(error))
 
 
 def check_writable(*paths: Path | None) -> None:

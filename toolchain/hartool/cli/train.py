@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from hartool.cli import artifacts, options, ui
+from hartool.cli import artifacts, options, studies, ui
 from hartool.study.settings import Settings
 
 if TYPE_CHECKING:
@@ -52,14 +52,38 @@ def show_scores(scores: dict[str, Any], detail: bool = False) -> None:
     ui.say(f"The worst subject is {worst}, with macro F1 {scores['by_subject'][worst]['macro_f1']:.3f}.")
 
 
-def train_and_save(dataset: "Dataset", settings: Settings, test_subjects: tuple[str, ...], folder: Path) -> "Training":
+def _tuned(dataset: "Dataset", settings: Settings, test_subjects: tuple[str, ...], given: dict[str, Any]) -> "Training":
+    from hartool.reports.tables import describe_options
+    from hartool.tuning.axes import Axes
+    from hartool.tuning.search import Goal, search
+
+    goal = Goal(target=None, seconds=None, trials=given["tune"], test_subjects=test_subjects)
+    running = studies.take_running(given, dataset)
+    with ui.progress(f"Tuning the {settings.model}") as progress:
+        found = search(dataset, [settings], Axes(windows=[settings.window]), goal, running, progress)
+    assert found.winner and found.training, "without a budget, any trial that works can win"
+    studies.show_progress_made(found.trials, found.ran, running.study)
+    ui.say(f"Chosen without the held-out subjects: {describe_options(found.winner)}")
+    return found.training
+
+
+def train_and_save(
+    dataset: "Dataset",
+    settings: Settings,
+    test_subjects: tuple[str, ...],
+    folder: Path,
+    tuning: dict[str, Any] | None = None,
+) -> "Training":
     from hartool.models.store import save_model
     from hartool.study import training
     from hartool_hil.stored import check_replaceable
 
     check_replaceable(folder, "model")
-    with ui.progress(f"Training the {settings.model}") as progress:
-        result = training.train(dataset, settings, test_subjects, ui.warn, progress)
+    if tuning:
+        result = _tuned(dataset, settings, test_subjects, tuning)
+    else:
+        with ui.progress(f"Training the {settings.model}") as progress:
+            result = training.train(dataset, settings, test_subjects, ui.warn, progress)
     save_model(result.model, folder)
     signal, (fold,) = result.model.signal, result.model.card["scores"]["folds"]
     ui.say(
@@ -74,11 +98,14 @@ def train_and_save(dataset: "Dataset", settings: Settings, test_subjects: tuple[
 @click.argument("data")
 @options.reading
 @options.learning
+@options.held_out
 @click.option(
-    "--test-subjects", type=options.Names(), help="Who is held out. By default about a fifth of the subjects."
+    "--tune", type=click.IntRange(1), metavar="N", help="First tune the options that you leave open, in N trials."
 )
+@studies.running
 @click.option("-o", "--output", type=options.PATH, help="The model's folder. By default under artifacts/models/.")
 @options.json_output
+@options.html_output
 def train(
     data: str, test_subjects: tuple[str, ...] | None, output: Path | None, json_path: Path | None, **given: Any
 ) -> None:
@@ -86,15 +113,19 @@ def train(
 
     DATA is a file, a folder, or "watch" for the embedded data.
     """
-    options.check_writable(json_path)
+    from hartool.reports.pages import train_page
+
+    options.check_writable(json_path, given["html"])
     settings = options.take_settings(given)
     dataset = options.read_data(data, given)
     folder = output or artifacts.default_folder("model", dataset.name, "+".join(dataset.sensors), settings.model)
-    card = train_and_save(dataset, settings, test_subjects or (), folder).model.card
+    model = train_and_save(dataset, settings, test_subjects or (), folder, given if given["tune"] else None).model
+    card = model.card
     show_scores(card["scores"])
     if card["importances"]:
         ui.say("The most important features: " + ", ".join(list(card["importances"])[:5]) + ".")
     options.write_json(json_path, card["scores"] | {"model": str(folder), "importances": card["importances"]})
+    options.write_html(given, lambda: train_page(model), "train", *folder.resolve().name.split("-"))
     ui.say(f"Saved to {folder}.")
     ui.next_step("export", folder, "--target", "nrf52")
 

@@ -108,9 +108,14 @@ def _read(path: Path, channels: Sequence[Channel]) -> tuple[Recording, list[str]
     return Recording(str(path), subject, RATE_HZ, tuple(channels), values, labels, CLASSES), faulty
 
 
+def hugadb_name(sensor: str) -> str:
+    """Its nearest sensor to an ankle is on the shin."""
+    return re.sub(r"^(right|left)_(ankle|shank)", r"\1_shin", sensor.lower())
+
+
 def load_hugadb(files: Sequence[Path], sensors: Sequence[str]) -> Dataset:
     """Reads only the chosen sensors; with none chosen, all."""
-    renamed = [re.sub(r"^(right|left)_(ankle|shank)", r"\1_shin", name.lower()) for name in sensors]
+    renamed = list(map(hugadb_name, sensors))
     notes = [
         f"HuGaDB has no sensor on the ankle itself: {asked} means the {used.split('.')[0].replace('_', ' ')} ({used})."
         for asked, used in zip(sensors, renamed, strict=True)

@@ -62,7 +62,7 @@ def window_features(windows: Windows, features: Sequence[Feature]) -> np.ndarray
     """The same, computed once for a whole corpus and shared by every fold and model that uses it."""
     corpus = windows.corpus
     if missing := [feature for feature in features if feature not in corpus.cache]:
-        corpus.cache.update(
-            zip(missing, compute_features(corpus.signal, missing, corpus.samples, corpus.starts).T.copy(), strict=True)
-        )
+        columns = compute_features(corpus.signal, missing, corpus.samples, corpus.starts).T.copy()
+        for feature, column in zip(missing, columns, strict=True):
+            corpus.cache[feature] = column
     return np.stack([corpus.cache[feature][windows.indices] for feature in features], axis=1)

@@ -60,7 +60,7 @@ OPTIONS = {
     "learners": Option(
         int, "Learners in a subspace ensemble, each on a random half of the features.", least=2, most=256
     ),
-    "units": Option(int, "Hidden units of an MLP.", most=4096),
+    "neurons": Option(int, "Hidden units of an MLP.", most=4096),
     "trees": Option(int, "Trees in a forest.", most=4096),
     "depth": Option(int, "The greatest depth of a tree.", most=200),
     "leaves": Option(int, "The most leaves in a tree; 0 or 1 for no limit.", least=0),
@@ -76,7 +76,7 @@ _FEATURES = {"features": ("default",), "augment": 0.0, "segments": 1, "select": 
 _SMOOTH = _FEATURES | {"augment": 1.0, "cost": 1.0}
 _TREES = {"trees": 30, "depth": 12, "leaves": 76}
 _SVM = {"kernel": "rbf", "degree": 3, "vectors": 128}
-_ENSEMBLE = _FEATURES | _TREES | _SVM | {"cost": 1.0, "neighbours": 3, "units": 32}
+_ENSEMBLE = _FEATURES | _TREES | _SVM | {"cost": 1.0, "neighbours": 3, "neurons": 32}
 _NETWORK = {"width": 1.0, "steps": 1500}
 
 MODELS = {
@@ -85,7 +85,7 @@ MODELS = {
     "svm": Kind("support vector machine", "svm.fit_svm", _SMOOTH | _SVM),
     "tree": Kind("decision tree", "forest.fit_tree", _FEATURES | {"depth": 12, "leaves": 128}, order_only=True),
     "logistic": Kind("logistic regression", "dense.fit_logistic", _SMOOTH),
-    "mlp": Kind("multi-layer perceptron on features", "dense.fit_mlp", _SMOOTH | {"units": 32}),
+    "mlp": Kind("multi-layer perceptron on features", "dense.fit_mlp", _SMOOTH | {"neurons": 32}),
     "knn": Kind("nearest neighbours", "neighbours.fit_knn", _FEATURES | {"neighbours": 3, "vectors": 256}),
     "subspace-knn": Kind(
         "ensemble of nearest neighbours",

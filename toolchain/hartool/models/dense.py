@@ -51,7 +51,7 @@ class Dense(Head):
         return code.head_step(name, lines, title, 2 * sum(map(len, self.layers)), features, scores)
 
     def shrink_advice(self) -> str:
-        return "fewer --units"
+        return "fewer --neurons"
 
 
 def _logits(
@@ -90,7 +90,7 @@ def fit_mlp(features: np.ndarray, task: Task) -> FittedHead:
     drawn = random.choice(len(features), min(len(features), _MAX_MLP_WINDOWS), p=task.weights / task.weights.sum())
     epochs = min(300, -(-600_000 // len(drawn)))
     model = MLPClassifier(
-        (task.options["units"],),
+        (task.options["neurons"],),
         alpha=0.1 / task.options["cost"],
         batch_size=min(200, len(drawn)),
         max_iter=epochs,

@@ -46,7 +46,7 @@ class Ensemble(Head):
         return [*lines, ctext.block("for (int32_t index = 0; index < HAR_CLASSES; index++)", average)]
 
     def shrink_advice(self) -> str:
-        return "fewer --vectors, --trees, --leaves or --units"
+        return "fewer --vectors, --trees, --leaves or --neurons"
 
 
 def _members(features: np.ndarray, task: Task) -> tuple[Head, ...]:

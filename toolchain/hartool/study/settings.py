@@ -26,6 +26,7 @@ class Settings:
     smoothing: int = 1  # windows whose scores a stream averages
     min_confidence: float = 0  # below it the label is unknown
     options: Mapping[str, Any] = field(default_factory=dict)  # of the model
+    max_windows: int | None = None  # that a feature model trains on; None or 0 for all
 
     def model_options(self) -> dict[str, Any]:
         """The model's defaults, overridden by `options`. Checks all the settings."""

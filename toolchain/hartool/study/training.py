@@ -30,8 +30,19 @@ class Training:
     evaluation: Evaluation  # on the held-out subjects
 
 
+def _thinned(windows: Windows, settings: Settings) -> Windows:
+    """About `max_windows`, evenly spaced, but for those that a rare class cannot spare."""
+    if not settings.max_windows or len(windows) <= settings.max_windows or find_kind(settings.model).needs_nn:
+        return windows
+    share, labels = settings.max_windows / len(windows), windows.labels
+    each = (windows[labels == label] for label in np.unique(labels))
+    kept = [own.spread(max(round(len(own) * share), settings.max_windows // 100, 1)).indices for own in each]
+    return Windows(windows.corpus, np.sort(np.concatenate(kept)))
+
+
 def fit_and_test(split: Split, settings: Settings, progress: Progress = no_progress) -> tuple[Classifier, Fold]:
-    labels = split.train.labels
+    learned = _thinned(split.train, settings)
+    labels = learned.labels
     if len(np.unique(labels)) < 2:
         names = ", ".join(natural_order(split.test.subjects))
         raise InputError(
@@ -39,9 +50,9 @@ def fit_and_test(split: Split, settings: Settings, progress: Progress = no_progr
         )
     weights = np.bincount(labels)[labels] ** -float(settings.balance)
     task = Task(
-        split.train,
+        learned,
         labels,
-        split.train.subjects,
+        learned.subjects,
         weights / weights.mean(),
         settings.model_options(),
         settings.seed,
@@ -87,7 +98,7 @@ def assemble_model(
         "options": {name: list(value) if isinstance(value, tuple) else value for name, value in options.items()},
         "lowpass_hz": settings.lowpass_hz,
         "seed": settings.seed,
-        "train_windows": len(split.train),
+        "train_windows": len(_thinned(split.train, settings)),
         "scores": evaluation.to_json(),
         "importances": _importances(classifier, split.train),
     }

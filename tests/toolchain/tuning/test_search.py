@@ -1,0 +1,79 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import optuna
+
+from hartool.models.store import load_model
+from hartool.study.settings import Settings
+from hartool.tuning.axes import Axes
+from hartool.tuning.search import COSTS, Goal, pareto_front, search
+from hartool.tuning.workers import Running
+from support import synthetic
+from support.running import hartool
+
+
+def test_the_winner_passes_hil_with_the_same_budget_and_costs():
+    budget = ["--max-flash", "6k", "--max-ram", "2k", "--max-latency", "0.3ms"]
+    command = ["search", synthetic.write_csv(Path("d.csv")), "--models", "rf,logistic", "--windows", "20,40"]
+    hartool(*command, *budget, "--trials", 5, "--json", "s.json")
+    hartool("export")
+    hartool("hil", *budget, "--json", "h.json", "--no-html")
+    found, replayed = (json.loads(Path(name).read_text()) for name in ("s.json", "h.json"))
+    assert [found["winner"][name] for name in COSTS] == [
+        replayed["cycles"]["max"],
+        replayed["flash_bytes"],
+        replayed["ram_bytes"],
+    ]
+    assert any(row["excess"] > 1 for row in found["trials"])
+    assert list(found["held_out"]["by_subject"]) == found["test_subjects"]
+
+    output = hartool(*command, "--max-flash", "100", "--trials", 5, "-o", "none", "--json", "s.json", status=1)
+    missed = json.loads(Path("s.json").read_text())
+    assert "nearest miss" in output and "budget for flash" in output and not Path("none").exists()
+    assert missed["nearest_miss"]["flash_bytes"] == min(row["flash_bytes"] for row in missed["trials"])
+
+
+def test_the_course_depends_on_neither_workers_nor_resuming_nor_the_test_subjects():
+    def course(data, trials, running):
+        goal = Goal(None, seconds=None, trials=trials, test_subjects=["5"])
+        found = search(data, [Settings("tree", options={"features": ("basic",)})], Axes(windows=[40]), goal, running)
+        return [(row["options"], row["macro_f1"]) for row in found.trials], found
+
+    data, study = synthetic.dataset(), Running(Path("s.sqlite"), jobs=1)
+    begun, _ = course(data, 10, study)
+    resumed, found = course(data, 20, study)
+    assert found.ran == len(resumed) - len(begun)
+    for recording in data.recordings[-3:]:
+        recording.values[:] = np.roll(recording.values, 1, axis=1)[::-1].clip(-0.5, 0.5)
+    spoiled, other = course(data, 20, Running(jobs=2))
+    assert spoiled == resumed
+    assert other.training.evaluation.macro_f1 < found.training.evaluation.macro_f1 - 0.2
+
+
+def test_time_counts_over_all_the_runs_of_a_search():
+    arguments = (
+        synthetic.dataset(),
+        [Settings("tree")],
+        Axes(windows=[40]),
+        Goal(None, seconds=1),
+        Running(Path("s.sqlite")),
+    )
+    first, second = search(*arguments), search(*arguments)
+    assert first.ran > 0 == second.ran
+    assert second.winner == first.winner
+
+
+def test_tune_keeps_the_options_that_were_given():
+    output = hartool("train", synthetic.write_csv(Path("d.csv")), "--model", "rf", "--trees", 3, "--tune", 3, "-o", "m")
+    options = load_model(Path("m")).card["options"]
+    assert "3 trials" in output and f"--leaves {options['leaves']}" in output
+    assert options["trees"] == 3
+
+
+def test_the_front_is_optunas():
+    points = np.random.default_rng(0).integers(1, 9, (60, 4)).tolist()
+    study = optuna.create_study(directions=["maximize", *["minimize"] * 3])
+    study.add_trials(optuna.trial.create_trial(values=point) for point in points)
+    front = pareto_front([dict(zip(("macro_f1", *COSTS), point, strict=True)) for point in points])
+    assert np.flatnonzero(front).tolist() == [trial.number for trial in study.best_trials]
