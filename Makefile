@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench reproduce install
+.PHONY: demo test lint bench reproduce check-install install
 
 demo: install
 	$(BIN)/hartool demo
@@ -20,6 +20,10 @@ bench: install
 
 reproduce: install
 	$(BIN)/python benchmarks/reproduce.py
+
+# FROM may also be sdist or git.
+check-install: install
+	PATH="$(abspath $(BIN)):$$PATH" .ci/check-install $(or $(FROM),wheel)
 
 install: $(VENV)/.installed
 

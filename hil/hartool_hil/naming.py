@@ -5,7 +5,22 @@ import re
 from hartool_targets.errors import InputError
 
 # Names that the firmware or the C library already use as a prefix or for a header.
-_TAKEN = {"board", "replay", "frame", "main", "int", "size", "math", "string", "stdint", "stddef", "stdbool", "time"}
+_TAKEN = {
+    "board",
+    "replay",
+    "frame",
+    "hosted",
+    "cortex_m",
+    "main",
+    "int",
+    "size",
+    "math",
+    "string",
+    "stdint",
+    "stddef",
+    "stdbool",
+    "time",
+}
 
 
 def check_name(name: str) -> None:

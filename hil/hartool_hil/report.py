@@ -113,7 +113,9 @@ class Report:
 
     @property
     def ram_bytes(self) -> int | None:
-        return self.bundle.costs.state_bytes + (self.stack_bytes or 0) if self.bundle.costs else None
+        """Where the board cannot measure the stack, that measured at export stands in."""
+        costs = self.bundle.costs
+        return costs.state_bytes + (self.stack_bytes or costs.stack_bytes or 0) if costs else None
 
     def to_json(self) -> dict[str, Any]:
         bundle = self.bundle

@@ -2,6 +2,7 @@
 
 from hartool.bundling.build import TflmBuild
 from hartool.bundling.bundle import ExportOptions, export
+from hartool.bundling.package import differences, package
 from hartool.data.load import load
 from hartool.data.recording import Dataset
 from hartool.models.model import Model
@@ -47,12 +48,14 @@ __all__ = [
     "Sweep",
     "TflmBuild",
     "Training",
+    "differences",
     "evaluate",
     "export",
     "load",
     "load_bundle",
     "load_model",
     "load_recipe",
+    "package",
     "predict",
     "replay",
     "save_baseline",

@@ -76,3 +76,29 @@ def test_the_demo_without_the_nn_extra_runs_the_forest_and_says_so(monkeypatch):
 )
 def test_bad_input_exits_2_with_the_cause(arguments, message):
     assert message in hartool(*arguments, status=2)
+
+
+def test_quiet_prints_only_failures(forest_bundle):
+    flags = ["hil", forest_bundle, "--windows", 4, "--no-html"]
+    assert hartool("--quiet", *flags) == hartool(*flags, "-q") == ""
+    assert "flash budget" in hartool(*flags, "--quiet", "--max-flash", "1k", status=1)
+
+
+def test_colour_is_for_terminals_without_no_color(monkeypatch):
+    monkeypatch.delenv("NO_COLOR", raising=False)
+    monkeypatch.setenv("TERM", "xterm")
+    assert "\x1b" not in hartool("export", status=2)
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    assert "31m" in hartool("export", status=2)
+    monkeypatch.setenv("NO_COLOR", "1")
+    assert "31m" not in hartool("export", status=2)
+
+
+def test_the_shell_completes_options(monkeypatch):
+    for name, value in (
+        ("_HARTOOL_COMPLETE", "bash_complete"),
+        ("COMP_WORDS", "hartool export --format z"),
+        ("COMP_CWORD", "3"),
+    ):
+        monkeypatch.setenv(name, value)
+    assert "zephyr" in hartool()

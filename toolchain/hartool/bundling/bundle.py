@@ -168,6 +168,6 @@ def export(source: Model | str | Path, folder: str | Path, options: ExportOption
             write_model(model, draft / layout.MODEL)
         manifest = _manifest(subject, generated, options, target, compiled_by, costs)
         manifest["profile"] = [dataclasses.asdict(row) for row in rows]
-        stored.write_text(draft / "README.md", render("README.md", **manifest))
+        stored.write_text(draft / "README.md", render("README.md", model=model, form="bundle", **manifest))
         stored.write_text(draft / stored.MANIFEST, stored.json_text(manifest | {"files": stored.file_hashes(draft)}))
     return load_bundle(Path(folder))

@@ -88,10 +88,11 @@ class _Group(click.Group):
 
 @click.group(
     cls=_Group,
-    commands=COMMANDS,
+    commands=list(map(ui.quiet_option, COMMANDS)),
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True, "max_content_width": 110},
 )
 @click.version_option(__version__, prog_name="hartool")
+@ui.quiet_option
 def main() -> None:
     """From labelled recordings of one wearable sensor to C code that is verified on a microcontroller.
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from hartool.cli import artifacts, options, ui
+from hartool_targets.errors import CheckFailed
 from hartool_targets.target import load_target, with_uart
 
 if TYPE_CHECKING:
@@ -85,8 +86,21 @@ def _show_profile(bundle: "Bundle") -> None:
 @options.compiler
 @click.option("--tflm-lib", type=options.PATH, help="Your built TFLite Micro library (.a), to link the firmware with.")
 @click.option("--tflm-include", type=options.PATH, multiple=True, help="A folder of its headers; may be repeated.")
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice(["bundle", "cmake", "header", "zephyr", "arduino"]),
+    default="bundle",
+    help="Only a bundle holds firmware and recorded windows, for hil. The others are for a firmware project.",
+)
+@click.option("--check", is_flag=True, help="Write nothing, and fail if the code at -o is stale or was edited.")
 @click.option("--profile", is_flag=True, help="Print cycles, flash and RAM by layer or feature.")
-@click.option("-o", "--output", type=options.PATH, help="The bundle's folder. By default under artifacts/bundles/.")
+@click.option(
+    "-o",
+    "--output",
+    type=options.PATH,
+    help="A folder, or a .h or .zip for those formats. By default under artifacts/.",
+)
 def export(
     model: Path | None,
     target: str,
@@ -97,6 +111,8 @@ def export(
     compiler: str,
     tflm_lib: Path | None,
     tflm_include: tuple[Path, ...],
+    form: str,
+    check: bool,
     profile: bool,
     output: Path | None,
 ) -> None:
@@ -106,21 +122,32 @@ def export(
     """
     from hartool.bundling import bundle as exporter
     from hartool.bundling.build import TflmBuild
+    from hartool.bundling.package import differences, package
 
     if bool(tflm_lib) != bool(tflm_include):
         raise click.UsageError("--tflm-lib and --tflm-include go together.")
     board = with_uart(load_target(target), baud, pins)
     model = model or artifacts.latest("model", "train")
     stem = model.stem if model.is_file() else model.resolve().name
-    folder = output or artifacts.default_folder("bundle", *stem.split("-"), board.name, backend)
+    folder = output or artifacts.default_folder(
+        "bundle" if form == "bundle" else "package", *stem.split("-"), board.name, backend, form * (form != "bundle")
+    )
     tflm = TflmBuild(tflm_lib, tflm_include) if tflm_lib else None
+    how = exporter.ExportOptions(board, backend, name, compiler, tflm)
+    if check:
+        if found := differences(model, folder, form, how):
+            raise CheckFailed("\n".join([*found, "Export again, without --check."]))
+        ui.say(f"{folder} is what export would write.")
+        return
     with ui.progress("Exporting"):
-        bundle = exporter.export(model, folder, exporter.ExportOptions(board, backend, name, compiler, tflm))
+        bundle = exporter.export(model, folder, how) if form == "bundle" else package(model, folder, form, how)
     ui.say(f"Exported for {bundle.target.name} to {folder}.")
     show_costs(bundle)
     if profile:
         _show_profile(bundle)
-    if bundle.firmware:
+    if form != "bundle":
+        ui.say(f"Next: add {folder} to your firmware.", "bold")
+    elif bundle.firmware:
         ui.next_step("hil", folder)
     else:
         ui.next_step("export", model, "--backend", "tflm", "--tflm-lib", "LIBRARY", "--tflm-include", "FOLDER")

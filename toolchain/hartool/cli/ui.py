@@ -5,12 +5,14 @@ import shlex
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
+import click
 from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
 
+_QUIET = "hartool.quiet"
 _LOG_WIDTH = 400  # where there is no terminal, nothing is wrapped or cut
 
 
@@ -25,8 +27,29 @@ def _plain(text: object) -> str:
     return "".join(letter if letter.isprintable() or letter == "\n" else " " for letter in str(text))
 
 
+def _remember_quiet(context: click.Context, parameter: click.Parameter, given: bool) -> None:
+    context.meta[_QUIET] = given or _quiet()
+
+
+quiet_option = click.option(
+    "-q",
+    "--quiet",
+    is_flag=True,
+    expose_value=False,
+    callback=_remember_quiet,
+    help="Print only warnings and failures.",
+)
+
+
+def _quiet() -> bool:
+    context = click.get_current_context(silent=True)
+    return bool(context and context.meta.get(_QUIET))
+
+
 def say(message: str, style: str = "") -> None:
-    _console().print(Text(_plain(message), style))
+    """Red is for failures, which --quiet lets through."""
+    if "red" in style or not _quiet():
+        _console().print(Text(_plain(message), style))
 
 
 def warn(message: str) -> None:
@@ -43,6 +66,8 @@ def next_step(*words: str | Path) -> None:
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> None:
     """The first `text_columns` are set to the left, and the rest to the right."""
+    if _quiet():
+        return
     grid = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, show_header=any(headings))
     for index, heading in enumerate(headings):
         grid.add_column(Text(_plain(heading)), justify="left" if index < text_columns else "right", overflow="fold")
@@ -60,7 +85,7 @@ def progress(title: str) -> Iterator[Callable[[int, int], None]]:
     console = _console(stderr=True)
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
     with Progress(
-        *columns, console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False
+        *columns, console=console, transient=True, disable=_quiet() or not console.is_terminal, redirect_stdout=False
     ) as bar:
         task = bar.add_task(title, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total or None)

@@ -9,6 +9,7 @@ from typing import Any
 import jinja2
 
 from hartool.codegen import ctext
+from hartool_hil.summaries import markdown_text
 
 RUNTIME = Path(__file__).with_name("runtime")
 
@@ -22,7 +23,12 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters |= {"body": ctext.indent, "comment": ctext.comment_text, "literal": ctext.string}
+    environment.filters |= {
+        "body": ctext.indent,
+        "comment": ctext.comment_text,
+        "literal": ctext.string,
+        "markdown": markdown_text,
+    }
     environment.globals["float_literal"] = ctext.float_literal
     return environment
 

@@ -9,7 +9,13 @@
 
 #if HAR_DSP
 
-#define HAR_ASSEMBLY __attribute__((naked, noinline))
+/* ADR rounds the PC down to a word, so a function must start on one. Told to protect all stacks, gcc would write a
+ * canary even in a naked function. */
+#ifdef __clang__
+#define HAR_ASSEMBLY __attribute__((naked, noinline, aligned(4)))
+#else
+#define HAR_ASSEMBLY __attribute__((naked, noinline, aligned(4), optimize("no-stack-protector")))
+#endif
 #define HAR_ARGUMENTS                                                                                \
     const uint32_t *columns __attribute__((unused)), const uint32_t *pairs __attribute__((unused)), \
         int8_t *out __attribute__((unused)), uint32_t shape __attribute__((unused))

@@ -16,8 +16,8 @@ from hartool.data.windows import Windows
 from hartool.models.augment import augment, find_mirror
 from hartool.models.base import Fitted, Task
 from hartool.models.network_model import NetworkModel, input_scaling
+from hartool.models.networks.convert import convert
 from hartool.models.networks.torch_network import TorchNetwork
-from hartool.quantize.convert import convert
 
 _BATCH = 64
 _CALIBRATION_WINDOWS = 400

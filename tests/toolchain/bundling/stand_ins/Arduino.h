@@ -1,0 +1,36 @@
+// The little of Arduino's core that the examples use. The serial port is standard input and output.
+#include <stdint.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#define F_CPU 64000000UL
+
+static struct {
+    void begin(unsigned long) {}
+    int available() { return 1; }
+    int read()
+    {
+        const int byte = getchar();
+        return byte == EOF ? exit(0), 0 : byte;
+    }
+    size_t write(const uint8_t *bytes, size_t count) { return count = fwrite(bytes, 1, count, stdout), fflush(stdout), count; }
+    void println(const char *text) { puts(text); }
+} Serial;
+
+inline unsigned long micros()
+{
+    static unsigned long now;
+    return now > 3000000 ? exit(0), 0 : now += 1000;
+}
+inline void delay(unsigned long) { exit(1); }
+inline void yield() {}
+
+void setup();
+void loop();
+
+int main()
+{
+    for (setup();;) {
+        loop();
+    }
+}
