@@ -13,7 +13,6 @@ from intelhex import IntelHex
 from hartool_targets.errors import BoardError, InputError, SetupError
 from hartool_targets.target import Target
 
-FLASHERS = ("auto", "pyocd", "nrfutil")
 SOFTDEVICE_WARNING = "The image starts at address 0, so it replaces any SoftDevice or application on the chip."
 _LOCKED = "The chip is locked (APPROTECT). --unlock opens it by erasing all of it, the UICR included."
 _TIME_LIMIT_S = 180

@@ -1,13 +1,13 @@
 """Board descriptions, each read from the `target.toml` in its folder."""
 
 import re
-import tomllib
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from hartool_targets.errors import InputError
+from hartool_targets.toml_file import read_toml
 
 ROOT = Path(__file__).parent
 FORMAT_VERSION = 1
@@ -89,19 +89,14 @@ def builtin_names() -> list[str]:
 
 _KEYS: dict[str, type] = {
     **dict.fromkeys(("extends", "description", "cpu", "emulator", "chip", "linker_script"), str),
-    **dict.fromkeys(("version", "clock_hz", "usb_vendor"), int),
+    **dict.fromkeys(("clock_hz", "usb_vendor"), int),
     **{"sources": list, "memory": dict, "uart": dict},
 }
 
 
 def _read(path: Path) -> dict[str, Any]:
     """A description, laid over the built-in one that it extends."""
-    try:
-        table = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path} cannot be read: {error}.") from None
-    if table.get("version", 1) != FORMAT_VERSION:
-        raise InputError(f"{path} is of version {table['version']}, and this hartool reads {FORMAT_VERSION}. Upgrade.")
+    table = read_toml(path, FORMAT_VERSION)
     for key, value in table.items():
         if not isinstance(value, _KEYS.get(key, ())):
             raise InputError(f'{path}: "{key}" is unknown, or of the wrong type. The keys are {", ".join(_KEYS)}.')
@@ -131,7 +126,6 @@ def load_target(name: str | Path) -> Target:
             f'There is no target "{name}". Name a folder with a target.toml, or one of {", ".join(builtin_names())}.'
         )
     table = {"description": "", "clock_hz": None, "emulator": None, "memory": None, "uart": {}} | _read(path)
-    table.pop("version", None)
     needed = ["cpu", "sources", *["memory", "clock_hz"] * (table.get("cpu") != "host")]
     if absent := [key for key in needed if not table.get(key)]:
         raise InputError(f"{path} does not give {' or '.join(absent)}.")

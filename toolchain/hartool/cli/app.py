@@ -1,7 +1,6 @@
 """The `hartool` group: its commands, its configuration file, and how errors end it."""
 
 import errno
-import tomllib
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +9,7 @@ import click
 from hartool import __version__
 from hartool.cli import boards, demo, doctor, export, hil, inspect, predict, record, search, sweep, train, ui
 from hartool_targets.errors import HartoolError, InputError
+from hartool_targets.toml_file import read_toml
 
 CONFIG = Path("hartool.toml")
 COMMANDS = (
@@ -42,10 +42,7 @@ def _options_of(command: click.Command) -> dict[str, str]:
 
 def _configured_defaults(commands: dict[str, click.Command]) -> dict[str, dict[str, Any]]:
     """A key at the top goes to every command that has such an option; one under [train] to that command alone."""
-    try:
-        table = tomllib.loads(CONFIG.read_text(encoding="utf-8-sig"))
-    except (OSError, ValueError) as error:
-        raise InputError(f"{CONFIG} cannot be read: {error}.") from None
+    table = read_toml(CONFIG, version=1)
     defaults: dict[str, dict[str, Any]] = {name: {} for name in commands}
     sections = {name: table.pop(name) for name in commands if isinstance(table.get(name), dict)}
     for names, section in [(list(commands), table), *(([name], section) for name, section in sections.items())]:

@@ -2,13 +2,13 @@
 
 import dataclasses
 import math
-import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from hartool_targets.errors import InputError
+from hartool_targets.toml_file import read_toml
 
 FILE_NAME = "dataset.toml"
 FORMAT_VERSION = 1
@@ -72,12 +72,7 @@ def _fits(value: Any, annotation: str) -> bool:
 
 
 def read_description(path: Path) -> Description:
-    try:
-        table = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except (OSError, ValueError, RecursionError) as error:
-        raise InputError(f"{path} cannot be read: {error}. It must be TOML, in UTF-8.") from None
-    if (version := table.pop("version", 1)) != FORMAT_VERSION:
-        raise InputError(f"{path} is of version {version}, and this hartool reads {FORMAT_VERSION}. Upgrade.")
+    table = read_toml(path, FORMAT_VERSION)
     table = {"source_rate" if key == "rate" else key.replace("-", "_"): value for key, value in table.items()}
     types = {part.name: str(part.type) for part in dataclasses.fields(Description)}
     for key, value in table.items():

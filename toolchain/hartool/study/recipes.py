@@ -1,6 +1,5 @@
 """Recipes: a method's settings in a small TOML file. The keys are named as the flags are."""
 
-import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any
 from hartool.models.catalogue import MODELS, OPTIONS, find_kind
 from hartool.study.settings import Settings
 from hartool_targets.errors import InputError
+from hartool_targets.toml_file import read_toml
 
 FOLDER = Path(__file__).parents[1] / "recipes"
 FORMAT_VERSION = 1
@@ -73,12 +73,7 @@ def load_recipe(name: str | Path) -> Recipe:
         raise InputError(
             f'There is no recipe "{name}". Name a TOML file, or one of {", ".join(recipe_names())} (in {FOLDER}).'
         )
-    try:
-        table = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except (OSError, ValueError, RecursionError) as error:
-        raise InputError(f"{path} cannot be read: {error}.") from None
-    if (version := table.pop("version", 1)) != FORMAT_VERSION:
-        raise InputError(f"{path} is of version {version}, and this hartool reads {FORMAT_VERSION}. Upgrade.")
+    table = read_toml(path, FORMAT_VERSION)
     own = {"model": str, "cv": str, "test_subjects": tuple, "models": dict, "published": dict}
     common = _checked(path, table, own | _TYPES)
     parts = {key: common.pop(key) for key in own if key in common}

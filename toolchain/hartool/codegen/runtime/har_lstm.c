@@ -57,4 +57,7 @@ void har_lstm(const har_lstm_t *layer, const int8_t *in, int8_t *out, uint32_t *
             last[unit] = (int16_t)(out[unit] - layer->out_zero);
         }
     }
+#ifdef __GNUC__
+    __asm__ volatile("" ::: "memory"); /* the next layer takes the scratch as words again, even if this is inlined */
+#endif
 }
