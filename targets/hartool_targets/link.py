@@ -26,7 +26,7 @@ def _link(compiler: Compiler, objects: Sequence[Path], output: Path, script: str
         libraries = [f"-Wl,--entry={roots[0]}"]
     else:
         libraries = ["-nostartfiles", "--specs=nosys.specs", *_libraries(objects)]
-    compiler.run("-O2", *objects, "-T", path, "-Wl,--gc-sections", *libraries, "-o", output)
+    compiler.run("-O2", *objects, "-T", path, "-Wl,--gc-sections,-z,max-page-size=4096", *libraries, "-o", output)
 
 
 def _memory(flash_start: int, ram_start: int) -> str:

@@ -33,4 +33,7 @@ SECTIONS {
   end = .;
 
   /DISCARD/ : { *(.ARM.exidx .ARM.exidx.* .ARM.extab .ARM.extab.*) }
+
+    /* That of the compiler's own routines is large, and names the folders of the machine that built them. */
+    /DISCARD/ : { *(.debug_*) }
 }

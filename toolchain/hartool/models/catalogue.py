@@ -11,6 +11,8 @@ from hartool_targets.errors import InputError, SetupError
 if TYPE_CHECKING:
     from hartool.models.base import Fitted, Task
 
+LONG_WINDOW = 160  # samples
+
 
 @dataclass(frozen=True)
 class Kind:
@@ -18,7 +20,7 @@ class Kind:
     function: str  # under hartool.models: one that fits a head, or for a network its architecture
     options: Mapping[str, Any]  # those it takes, with their defaults
     order_only: bool = False  # whether it looks only at the order of a feature's values
-    hop_step: int = 1  # har_push saves work only if the hop is a multiple of this
+    hop_steps: tuple[int, int] = (1, 1)  # har_push saves work if the hop is a multiple: for a short and a long window
 
     @property
     def needs_nn(self) -> bool:
@@ -80,7 +82,7 @@ _ENSEMBLE = _FEATURES | _TREES | _SVM | {"cost": 1.0, "neighbours": 3, "neurons"
 _NETWORK = {"width": 1.0, "steps": 1500}
 
 MODELS = {
-    "cnn": Kind("compact 1D convolutional network", "networks.cnn.cnn", _NETWORK | {"steps": 3000}, hop_step=4),
+    "cnn": Kind("compact 1D convolutional network", "networks.cnn.cnn", _NETWORK | {"steps": 3000}, hop_steps=(4, 8)),
     "rf": Kind("random forest", "forest.fit_forest", _FEATURES | _TREES, order_only=True),
     "svm": Kind("support vector machine", "svm.fit_svm", _SMOOTH | _SVM),
     "tree": Kind("decision tree", "forest.fit_tree", _FEATURES | {"depth": 12, "leaves": 128}, order_only=True),
@@ -97,7 +99,7 @@ MODELS = {
     "dnn": Kind("dense network on raw samples", "networks.jaen_vargas.dnn", _NETWORK),
     "shallow-cnn": Kind("one convolution", "networks.jaen_vargas.shallow_cnn", _NETWORK),
     "lstm": Kind("LSTM", "networks.jaen_vargas.lstm", _NETWORK),
-    "cnn-lstm": Kind("two convolutions and an LSTM", "networks.jaen_vargas.cnn_lstm", _NETWORK, hop_step=2),
+    "cnn-lstm": Kind("two convolutions and an LSTM", "networks.jaen_vargas.cnn_lstm", _NETWORK, hop_steps=(2, 2)),
     "deep-cnn": Kind("nine convolutions", "networks.mueller.deep_cnn", _NETWORK),
     "fcn": Kind("fully convolutional network", "networks.mueller.fcn", _NETWORK),
     "resnet": Kind("three residual blocks", "networks.mueller.resnet", _NETWORK),

@@ -12,7 +12,7 @@ from hartool.data.resample import at_rate, usual_rate
 from hartool.data.sensors import keep_sensors
 from hartool.data.signal import Signal, common_channels, window_samples, with_ranges
 from hartool.data.windows import Corpus, cut
-from hartool.models.catalogue import find_kind
+from hartool.models.catalogue import LONG_WINDOW, find_kind
 from hartool.study.settings import Settings
 from hartool_targets.errors import InputError
 
@@ -41,7 +41,10 @@ def _signals_only(dataset: Dataset, notify: Notify) -> Dataset:
 def _signal(dataset: Dataset, settings: Settings) -> Signal:
     rate_hz = dataset.recordings[0].rate_hz or 0
     window = window_samples(settings.window, rate_hz)
-    hop, step = max(1, round(window * (1 - settings.overlap))), find_kind(settings.model).hop_step
+    hop, step = (
+        max(1, round(window * (1 - settings.overlap))),
+        find_kind(settings.model).hop_steps[window >= LONG_WINDOW],
+    )
     if step <= hop < window:
         hop -= hop % step
     channels = with_ranges(common_channels(dataset), dataset, settings.ranges)

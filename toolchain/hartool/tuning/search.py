@@ -10,8 +10,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import optuna
-
 from hartool.bundling.bundle import ExportOptions, export
 from hartool.data.recording import Dataset, natural_order
 from hartool.data.sensors import keep_sensors
@@ -22,7 +20,7 @@ from hartool.study.settings import Settings
 from hartool.study.splits import cross_validation, hold_out
 from hartool.study.training import Training, train
 from hartool.tuning.axes import Axes, check_windows, for_trials, sensor_choices
-from hartool.tuning.space import Space
+from hartool.tuning.space import Chooser, Space
 from hartool.tuning.trials import Problem, Trial, any_windows, tested_subjects
 from hartool.tuning.workers import Running, Trials, open_trials
 from hartool_hil.gate import Budgets
@@ -32,7 +30,7 @@ from hartool_targets.target import Target, load_target
 
 FORMAT_VERSION = 1
 COSTS = ("cycles", "flash_bytes", "ram_bytes")
-WINDOWS = ("2s", "0.5s", "1s", "1.5s", "3s", "4s")
+WINDOWS = ("2s", "0.5s", "1s", "1.5s", "2.5s", "3s", "4s")
 _FOLDS = 3
 _AHEAD = 8  # trials that may be under way at once, unless there are more workers
 _FINALISTS = 10
@@ -114,11 +112,7 @@ def _explore(
 
     That is also how a search resumes: it takes the same course, and finds the results in the journal.
     """
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
-    seed = next(iter(space.models.values())).seed
-    study = optuna.create_study(direction="maximize", sampler=optuna.samplers.TPESampler(seed=seed, n_startup_trials=8))
-    for point in space.starts():
-        study.enqueue_trial(point)
+    chooser = Chooser(space)
     chosen: list[Trial] = []
     began = time.monotonic() - trials.journal.seconds_spent(key)
 
@@ -139,14 +133,10 @@ def _explore(
     told = 0
     while told != goal.trials:
         while len(chosen) < min(told + ahead, goal.trials or math.inf):
-            chosen.append(space.suggest(study.ask()))
+            chosen.append(chooser.ask())
         if not (result := awaited(told)):
             break
-        over = 0.0 if result["error"] else _excess(result, limits)
-        # Going over counts against a trial by degrees, so that near misses lead towards what fits.
-        study.tell(
-            told, -10.0 if result["error"] else result["macro_f1"] - (over > 1) * (0.02 + math.log(max(over, 1)) / 4)
-        )
+        chooser.tell(*((-1, 0) if result["error"] else (result["macro_f1"], _excess(result, limits))))
         told += 1
         if told > 20 * len(set(map(repr, chosen))):
             break  # it has tried all there is

@@ -83,7 +83,7 @@ class Problem:
     def corpus(self, trial: Trial) -> Corpus:
         s = trial.settings
         cutting = s.window, s.overlap, s.classes, dict(s.ranges), s.rate_hz, s.max_rate_hz, s.kinds
-        key = fingerprint(trial.sensors, cutting, find_kind(s.model).hop_step)
+        key = fingerprint(trial.sensors, cutting, find_kind(s.model).hop_steps)
         corpus = self.corpora.pop(key, None) or shared_corpus(
             self.scratch and self.scratch / key, lambda: prepare(keep_sensors(self.dataset, trial.sensors), s, ignore)
         )

@@ -46,6 +46,7 @@ def run_in_worker(identity: str, trial: Trial) -> dict[str, Any]:
 
 def _start_worker(identity: str, path: Path) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends us
+    loky.process_executor._USE_PSUTIL = False  # or importing TensorFlow is taken for a leak, and ends the worker
     PROBLEMS[identity] = joblib.load(path, mmap_mode="r")
 
 

@@ -1,0 +1,29 @@
+/* The inner product of filters with columns of activations: the work of every convolution and dense layer.
+ *
+ * A column is widened to 16 bits in groups of four values v0..v3, as the words (v0, v2) and (v1, v3) that SXTB16 gives.
+ * With three columns, each word is followed by the same word of the other two.
+ *
+ * Filters come in pairs (a, b), one after the other in a table of words:
+ *     bias of a, bias of a + 256 * bias of b
+ *     for each group, two words in the columns' order; each halfword is weight of a + 256 * weight of b
+ *     mantissa, offset, bits of a; mantissa, offset, bits of b (see har_requantize_folded)
+ * SMLAD on such a word, as it is, gives a + 256 b, and after one SXTB16 it gives a. The difference is 256 b, so each
+ * loaded word needs one unpacking instruction and not two. The exporter proves that no sum can overflow.
+ *
+ * The second byte of a pair's last word says how many channels on the next pair starts: 2, or 1 where an odd number of
+ * filters makes two pairs overlap, or 0 after the last. */
+#ifndef HAR_DOT_H
+#define HAR_DOT_H
+
+#include "har_requantize.h"
+
+typedef void har_dot_t(const uint32_t *columns, const uint32_t *pairs, int8_t *out, uint32_t groups_and_row_bytes);
+
+#define HAR_DOT_SHAPE(groups, row_bytes) ((uint32_t)(groups) | (uint32_t)(row_bytes) << 16)
+
+har_dot_t har_dot1;
+har_dot_t har_dot3;
+/* Results below the zero point may be a step out, so they must be clamped away. */
+har_dot_t har_dot3_relu;
+
+#endif
