@@ -34,6 +34,6 @@ SECTIONS {
 
   /DISCARD/ : { *(.ARM.exidx .ARM.exidx.* .ARM.extab .ARM.extab.*) }
 
-    /* That of the compiler's own routines is large, and names the folders of the machine that built them. */
-    /DISCARD/ : { *(.debug_*) }
+  /* The debug information of the compiler's own routines is large, and names local folders. */
+  /DISCARD/ : { *(.debug_*) }
 }

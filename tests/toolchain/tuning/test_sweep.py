@@ -146,3 +146,10 @@ def test_a_cluster_gives_the_same_results_though_a_worker_is_killed():
     assert killed.is_set()
     assert not remote.failed
     assert scores(remote) == scores(sweep(data, [TREE], axes))
+
+
+def test_a_sweep_says_when_no_subjects_are_known():
+    data, said = synthetic.dataset(), []
+    data = dataclasses.replace(data, recordings=[dataclasses.replace(r, subject=None) for r in data.recordings])
+    sweep(data, [TREE], running=Running(jobs=1), notify=said.append)
+    assert "flatter" in "".join(said)

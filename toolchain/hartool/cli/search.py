@@ -80,7 +80,7 @@ def search(
     )
     check_replaceable(folder, "model")
     with ui.progress("Searching") as progress:
-        result = run(dataset, models, axes, goal, running, progress)
+        result = run(dataset, models, axes, goal, running, ui.warn, progress)
     if result.training:
         save_model(result.training.model, folder)
     studies.show_progress_made(result.trials, result.ran, running.study)

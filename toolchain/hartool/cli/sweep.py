@@ -33,7 +33,7 @@ def sweep(data: str, cv: str, json_path: Path | None, csv_path: Path | None, **g
     dataset = options.read_data(data, given)
     running = studies.take_running(given, dataset)
     with ui.progress("Sweeping") as progress:
-        result = run(dataset, models, axes, cv, running, progress)
+        result = run(dataset, models, axes, cv, running, ui.warn, progress)
     studies.show_progress_made(result.ranked + result.failed, result.ran, running.study)
     ui.table(*tables.ranking(result.ranked), text_columns=3)
     ui.say(tables.leaders(result.ranked))

@@ -60,7 +60,7 @@ def _tuned(dataset: "Dataset", settings: Settings, test_subjects: tuple[str, ...
     goal = Goal(target=None, seconds=None, trials=given["tune"], test_subjects=test_subjects)
     running = studies.take_running(given, dataset)
     with ui.progress(f"Tuning the {settings.model}") as progress:
-        found = search(dataset, [settings], Axes(windows=[settings.window]), goal, running, progress)
+        found = search(dataset, [settings], Axes(windows=[settings.window]), goal, running, ui.warn, progress)
     assert found.winner and found.training, "without a budget, any trial that works can win"
     studies.show_progress_made(found.trials, found.ran, running.study)
     ui.say(f"Chosen without the held-out subjects: {describe_options(found.winner)}")

@@ -15,6 +15,7 @@ from hartool.data.recording import Dataset, natural_order
 from hartool.data.sensors import keep_sensors
 from hartool.models.base import Progress, no_progress
 from hartool.models.store import fingerprint
+from hartool.study.prepare import Notify, ignore
 from hartool.study.replay import replay
 from hartool.study.settings import Settings
 from hartool.study.splits import cross_validation, hold_out
@@ -176,6 +177,7 @@ def search(
     axes: Axes | None = None,
     goal: Goal | None = None,
     running: Running | None = None,
+    notify: Notify = ignore,
     progress: Progress = no_progress,
 ) -> Search:
     """Among `models`, whose own options are kept and whose others are tuned."""
@@ -189,7 +191,7 @@ def search(
         for title, sensors in space.sensors.items()
         for window in space.windows
     ]
-    apart = hold_out(any_windows(dataset, probes), goal.test_subjects, models[0].seed)
+    apart = hold_out(any_windows(dataset, probes, notify), goal.test_subjects, models[0].seed)
     if (people := len(set(apart.train.subjects))) < 2:
         raise InputError("Tuning needs three subjects or more: one to score the winner on, and two to cross-validate.")
     folds = tested_subjects(cross_validation(apart.train, f"subjects:{min(_FOLDS, people)}", models[0].seed))

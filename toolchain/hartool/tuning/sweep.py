@@ -11,6 +11,7 @@ import numpy as np
 from hartool.data.recording import Dataset
 from hartool.models.base import Progress, no_progress
 from hartool.study import metrics
+from hartool.study.prepare import Notify, ignore
 from hartool.study.settings import Settings
 from hartool.study.splits import cross_validation, is_optimistic
 from hartool.tuning.axes import Axes, check_windows, for_trials, sensor_choices
@@ -55,6 +56,7 @@ def sweep(
     axes: Axes | None = None,
     cv: str = "subjects:5",
     running: Running | None = None,
+    notify: Notify = ignore,
     progress: Progress = no_progress,
 ) -> Sweep:
     """Each of `models` at every point of the axes."""
@@ -74,7 +76,9 @@ def sweep(
     ]
     for trial in grid:
         trial.settings.model_options()
-    problem = Problem(dataset, tested_subjects(cross_validation(any_windows(dataset, grid), cv, models[0].seed)))
+    problem = Problem(
+        dataset, tested_subjects(cross_validation(any_windows(dataset, grid, notify), cv, models[0].seed))
+    )
     with open_trials(problem, running or Running()) as trials:
         for trial in grid:
             trials.start(trial)

@@ -21,7 +21,7 @@ from hartool.models.catalogue import find_kind
 from hartool.models.model import HeldOut, Model
 from hartool.models.store import fingerprint
 from hartool.study.evaluation import Evaluation
-from hartool.study.prepare import ignore, prepare
+from hartool.study.prepare import Notify, ignore, prepare
 from hartool.study.settings import Settings
 from hartool.study.splits import Split
 from hartool.study.training import conditioned_windows, decision_of, fit_and_test
@@ -93,12 +93,12 @@ class Problem:
         return corpus
 
 
-def any_windows(dataset: Dataset, trials: Sequence[Trial]) -> Windows:
-    """Those of the first trial that has some, to deal the subjects into folds by."""
+def any_windows(dataset: Dataset, trials: Sequence[Trial], notify: Notify) -> Windows:
+    """Those of the first trial that has some, to deal the subjects into folds by. It alone says what was left out."""
     errors = []
     for trial in trials:
         try:
-            return Problem(dataset).corpus(trial).labelled()
+            return prepare(keep_sensors(dataset, trial.sensors), trial.settings, notify).labelled()
         except InputError as error:
             errors.append(error)
     raise errors[0]
