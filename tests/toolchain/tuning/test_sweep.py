@@ -153,3 +153,12 @@ def test_a_sweep_says_when_no_subjects_are_known():
     data = dataclasses.replace(data, recordings=[dataclasses.replace(r, subject=None) for r in data.recordings])
     sweep(data, [TREE], running=Running(jobs=1), notify=said.append)
     assert "flatter" in "".join(said)
+
+
+def test_choices_within_one_sensor_keep_its_name():
+    data = synthetic.dataset()
+    worn = tuple(dataclasses.replace(channel, sensor="hip") for channel in synthetic.CHANNELS)
+    data = dataclasses.replace(
+        data, recordings=[dataclasses.replace(data.recordings[0], channels=worn)], sensors=("hip",)
+    )
+    assert sensor_choices(data, ["all", "acc"]) == {"all": ("hip.acc", "hip.gyro"), "acc": ("hip.acc",)}

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from hartool.data.hugadb import hugadb_name
-from hartool.data.recording import Dataset
+from hartool.data.recording import Channel, Dataset
 from hartool.data.sensors import choose_channels, sensor_names
 from hartool.data.signal import window_samples
 from hartool.study.settings import Settings
@@ -24,6 +24,16 @@ class Axes:
     overlaps: Sequence[float] = ()
 
 
+def _part(channel: Channel) -> str:
+    return f"{channel.sensor}.{channel.kind}" if channel.sensor else channel.kind
+
+
+def _within(dataset: Dataset, channels: list[Channel], chosen: list[Channel]) -> tuple[str, ...]:
+    """Where --sensor narrowed the data already, names that pick the same channels from the whole of it."""
+    parts = tuple(dict.fromkeys(map(_part, chosen)))
+    return parts if dataset.sensors and set(choose_channels(channels, parts)) == set(chosen) else ()
+
+
 def sensor_choices(dataset: Dataset, words: Sequence[str]) -> dict[str, tuple[str, ...]]:
     """The names to pass to --sensor, by title. Choices that come to the same channels count once."""
     if not words:
@@ -31,7 +41,7 @@ def sensor_choices(dataset: Dataset, words: Sequence[str]) -> dict[str, tuple[st
     channels = list(dict.fromkeys(channel for recording in dataset.recordings for channel in recording.channels))
     groups = {
         "each": sensor_names(channels),
-        "parts": [f"{c.sensor}.{c.kind}" if c.sensor else c.kind for c in channels],
+        "parts": list(map(_part, channels)),
         "modalities": [channel.kind for channel in channels],
     }
     spelled = hugadb_name if dataset.name == "HuGaDB" else str
@@ -40,7 +50,8 @@ def sensor_choices(dataset: Dataset, words: Sequence[str]) -> dict[str, tuple[st
         given, _, combination = word.rpartition("=")
         named = [(given or word, tuple(spelled(part.strip()) for part in combination.split("+")))]
         for title, names in [(name, (name,)) for name in groups[word]] if word in groups else named:
-            choices.setdefault(frozenset(choose_channels(channels, names)), (title, names))
+            chosen = choose_channels(channels, names)
+            choices.setdefault(frozenset(chosen), (title, _within(dataset, channels, chosen) or names))
     return dict(choices.values())
 
 

@@ -212,10 +212,11 @@ def search(
     )
     fitting = sorted((pair for pair in scored if pair[1]["excess"] <= 1), key=lambda pair: -pair[1]["macro_f1"])
     for trial, row in fitting[:_FINALISTS] + sorted(fitting[_FINALISTS:], key=lambda pair: pair[1]["excess"])[:1]:
-        training = train(keep_sensors(dataset, trial.sensors), trial.settings, unseen)
+        settings = space.in_full(trial)
+        training = train(keep_sensors(dataset, trial.sensors), settings, unseen)
         costs = _confirm(training, options) if options else {}
         if costs is not None:
-            row |= costs | {"excess": _excess(costs, limits)}
+            row |= costs | {"excess": _excess(costs, limits), "options": dict(settings.options)}
             if row["excess"] <= 1:
                 return dataclasses.replace(found, winner=row, training=training)
     return found

@@ -51,6 +51,12 @@ class Space:
             points.append(point)
         return points
 
+    def in_full(self, trial: Trial) -> Settings:
+        """A finalist's settings: a network trains for its usual time, which costs the device nothing."""
+        fixed = self.models[trial.settings.model].options
+        options = {name: value for name, value in trial.settings.options.items() if name != "steps" or name in fixed}
+        return dataclasses.replace(trial.settings, options=options)
+
     def suggest(self, model: str, asked: optuna.Trial) -> Trial:
         def choose(name: str, choices: Sequence[Any]) -> Any:
             return asked.suggest_categorical(name, list(choices))
