@@ -14,6 +14,8 @@ def encode(payload: bytes) -> bytes:
 
 def decode(encoded: bytes) -> bytes | None:
     """The payload of the bytes between two delimiters, or None if they are damaged."""
+    if DELIMITER in encoded:
+        return None
     runs, at = [], 0
     while at < len(encoded):
         runs.append(encoded[at + 1 : at + encoded[at]])

@@ -134,8 +134,8 @@ def test_the_wrong_model(forest_bundle, trained):
 
 def test_another_protocol(forest_bundle):
     def newer(link, data, to_board):
-        payload = frames.decode(data.strip(b"\0"))
-        return data if to_board or not payload else frames.encode(payload[:2] + b"\x09" + payload[3:])
+        payloads = filter(None, map(frames.decode, data.split(b"\0")))
+        return data if to_board else b"".join(frames.encode(each[:2] + b"\x09" + each[3:]) for each in payloads)
 
     assert "speaks protocol 9" in through(forest_bundle, newer, status=3)[0]
 

@@ -56,3 +56,7 @@ def test_random_and_truncated_input(tmp_path):
     replies = [frames.decode(frame) for frame in done.stdout.split(b"\0") if frame]
     assert [reply[0] for reply in replies if reply[1] != Status.DAMAGED] == [*sound, 7]
     assert {reply[1] for reply in replies} == set(Status) - {Status.FAULT}
+
+
+def test_two_frames_run_together_are_no_frame():
+    assert frames.decode((frames.encode(b"ab") * 2).strip(b"\0")) is None
