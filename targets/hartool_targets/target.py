@@ -70,6 +70,11 @@ class Target:
     linker_script: Path | None = None  # without one, the memory above and the shared sections are used
 
     @property
+    def has_cycle_estimates(self) -> bool:
+        """The emulator's timings are a Cortex-M4's."""
+        return self.cpu.startswith("cortex-m4")
+
+    @property
     def is_host(self) -> bool:
         return self.cpu == "host"
 

@@ -121,7 +121,7 @@ def measure_costs(model: Model, options: ExportOptions) -> Costs:
         folder = Path(temporary)
         write_files(source_files(subject, subject.generate(Backend()), "c", options.name), folder)
         built = build_library(find_compiler(target.cpu, options.compiler), folder, options.name, True, folder / "build")
-    return measure(built, subject.cases("c"), model.signal.window, model.signal.hop, target.cpu.startswith("cortex-m4"))
+    return measure(built, subject.cases("c"), model.signal.window, model.signal.hop, target.has_cycle_estimates)
 
 
 def export(source: Model | str | Path, folder: str | Path, options: ExportOptions | None = None) -> Bundle:
@@ -148,7 +148,7 @@ def export(source: Model | str | Path, folder: str | Path, options: ExportOption
                 generated = subject.generate(Backend(backend, tflm_bytes=measure_tflm_bytes(built)))
                 built = build()
             _check_fit(target, built.flash_bytes, built.state_bytes, "it", subject)
-            has_cycles = target.cpu.startswith("cortex-m4")
+            has_cycles = target.has_cycle_estimates
             costs, compiled_by = measure(built, cases, window, hop, has_cycles), compiler.version
             rows = profile(built, generated.code.steps, cases, window, has_cycles) if built.image else []
             _link_firmware(compiler, target, built, costs, draft, scratch, subject)

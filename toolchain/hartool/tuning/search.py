@@ -88,7 +88,7 @@ def _limits(target: Target | None, budgets: Budgets) -> dict[str, int]:
         "ram_bytes": min(budgets.max_ram_bytes or math.inf, target.memory.ram_bytes),
     }
     if budgets.max_latency_ms is not None:
-        if not (target.cpu.startswith("cortex-m4") and target.clock_hz):
+        if not (target.has_cycle_estimates and target.clock_hz):
             raise InputError(
                 f"Cycles are estimated only for a Cortex-M4, so --max-latency cannot apply to {target.name}."
             )
