@@ -13,7 +13,7 @@ from hartool_targets.errors import InputError
 
 UNLABELLED = -1
 FORMAT_VERSION = 1
-RESULT_FIELD_BYTES = 2  # har_result_t is an int16 label, then the confidence and the scores as uint16
+RESULT_FIELD_BYTES = 2  # har_result_t is an int16 label, then the confidence, scores and novelty as uint16
 _GOLDEN_RATIO = 0.618034  # the fractional parts of its multiples spread evenly, however many are taken
 _DIGEST_DIGITS = 16
 _DIMENSIONS = {
@@ -34,16 +34,27 @@ class Cases:
     """Windows to replay, and the answers that the device must give.
 
     Window i is `samples[starts[i]:][:window]`. For a bare network a sample is a whole input tensor.
-    An answer has the layout of the device's output: label, confidence and scores as int32, or the output tensor.
+    An answer has the layout of the device's output: the output tensor, or else label, confidence and scores as int32,
+    and then the novelty if the model rejects.
     """
 
     samples: np.ndarray
     recordings: np.ndarray  # where each begins in `samples`, and where the last ends
     starts: np.ndarray
-    truth: np.ndarray  # class numbers, or UNLABELLED
+    truth: np.ndarray  # the class at each window's centre, or UNLABELLED
     features: np.ndarray  # the model's input
     answers: np.ndarray  # to each window on its own
     streamed_answers: np.ndarray  # to the same windows met in a stream
+    steady: np.ndarray | None = None  # whether a window is all of one class. hartool 0.1.0 labelled no others
+
+    def is_steady(self, index: int) -> bool:
+        return bool(self.truth[index] != UNLABELLED and (self.steady is None or self.steady[index]))
+
+    def labelled_where_steady(self) -> "Cases":
+        """The same cases as hartool 0.1.0 labelled them."""
+        if self.steady is None:
+            return self
+        return dataclasses.replace(self, truth=np.where(self.steady, self.truth, UNLABELLED))
 
     @property
     def stream_keeps_features(self) -> bool:
@@ -91,6 +102,7 @@ class Cases:
             features=self.features[indices],
             answers=self.answers[indices],
             streamed_answers=self.answers[indices],  # a stream of one window has no history
+            steady=None if self.steady is None else self.steady[indices],
         )
 
     def digest(self, indices: np.ndarray, window: int) -> str:
@@ -108,14 +120,15 @@ class Cases:
             return
         if self.samples.dtype != np.int16:
             raise ValueError(f"samples must be int16, and is {self.samples.dtype}")
-        if self.answers.shape[1] != _BEFORE_THE_SCORES + len(classes):
+        if self.answers.shape[1] - _BEFORE_THE_SCORES - len(classes) not in (0, 1):  # 1 is for a novelty
             raise ValueError(f"answers is not for {len(classes)} classes")
         if self.truth.min() < UNLABELLED or self.truth.max() >= len(classes):
             raise ValueError(f"truth has a label that is none of the {len(classes)} classes")
 
     def save(self, path: Path) -> None:
         arrays = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        write_arrays(path, arrays | {"version": np.array(FORMAT_VERSION)})
+        present = {name: array for name, array in arrays.items() if array is not None}
+        write_arrays(path, present | {"version": np.array(FORMAT_VERSION)})
 
 
 def decode_result(raw: bytes) -> np.ndarray:
@@ -134,7 +147,7 @@ def load_cases(path: Path) -> Cases:
             raise ValueError("version is not a format version")
         if version > FORMAT_VERSION:
             raise InputError(f"{path} is from a newer hartool. Upgrade.")
-        cases = Cases(**{field.name: arrays[field.name] for field in dataclasses.fields(Cases)})
+        cases = Cases(**{name: arrays[name] for name in _DIMENSIONS}, steady=arrays.get("steady"))
         _check_arrays(cases)
         return cases
 
@@ -151,6 +164,8 @@ def _check_arrays(cases: Cases) -> None:
     for name in _ROW_FOR_EACH_WINDOW:
         if len(getattr(cases, name)) != len(cases.starts):
             raise ValueError(f"{name} does not have a row for each of the {len(cases.starts):,} windows")
+    if cases.steady is not None and (cases.steady.dtype != bool or cases.steady.shape != cases.starts.shape):
+        raise ValueError("steady must be true or false for each window")
     if cases.answers.shape != cases.streamed_answers.shape or cases.answers.size == 0:
         raise ValueError("answers and streamed_answers must be equally wide, and not empty")
     for name in ("starts", "recordings"):

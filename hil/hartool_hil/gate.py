@@ -155,6 +155,10 @@ class Baseline:
             if then != now[name]
         ]
 
+    def is_of(self, window_set: str) -> bool:
+        """Whether the baseline's run replayed the windows that have this digest."""
+        return str(self.conditions["window set"]).endswith(window_set)
+
     def gaps(self, report: Report) -> list[str]:
         """List the figures that the report has, and that the baseline says could not be measured."""
         nulls = [name for name, then in self.figures.items() if then is None]

@@ -1,6 +1,7 @@
-"""A bundle's name, which replaces the prefix `har` in its C."""
+"""A bundle's name, which replaces the prefix `har` in its C, and its name for the answer that is no class."""
 
 import re
+from collections.abc import Sequence
 
 from hartool_targets.errors import InputError
 
@@ -40,3 +41,11 @@ def check_name(name: str) -> None:
 def rename(text: str, name: str) -> str:
     """Replace the prefix `har` in a text by `name`, and `HAR` by `name` in capitals."""
     return _PREFIX.sub(lambda match: name if match[0] == "har" else name.upper(), text)
+
+
+def unknown_name(classes: Sequence[str]) -> str:
+    """What to call the answer that is no class: "unknown", in brackets if a class has that name."""
+    name = "unknown"
+    while name in map(str.casefold, classes):
+        name = f"({name})"
+    return name

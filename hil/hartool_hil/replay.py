@@ -37,6 +37,7 @@ class Outcome:
     warming_up: bool = False  # a stream's first result, whose cost is that of several hops
     worst_push_ticks: int = 0
     worst_push_chip_ticks: int = 0
+    steady: bool = False  # whether the window is all of one class
 
 
 def read_answer(device: Device, bundle: Bundle, size: int) -> np.ndarray:
@@ -92,6 +93,7 @@ def _replay_window(device: Device, bundle: Bundle, cases: Cases, index: int) -> 
         device_label=label_of(bundle, answer),
         run=run,
         mismatch=mismatch,
+        steady=cases.is_steady(index),
     )
 
 
@@ -134,6 +136,7 @@ def _stream_window(device: Device, bundle: Bundle, cases: Cases, index: int, is_
         device_label=label_of(bundle, answer),
         run=run,
         mismatch=mismatch,
+        steady=cases.is_steady(index),
         warming_up=is_first,
         worst_push_ticks=pushes.worst_ticks,
         worst_push_chip_ticks=pushes.worst_chip_ticks,

@@ -2,6 +2,7 @@
 
 import dataclasses
 import statistics
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -35,6 +36,15 @@ def _median(values: Sequence[float]) -> float | None:
 
 def _spread(values: Sequence[float]) -> dict[str, Any]:
     return {"median": _median(values), "max": max(values, default=None)}
+
+
+def _macro_f1(outcomes: Sequence[Outcome]) -> float | None:
+    """The device's mean F1 on labelled windows, over the classes that occur or that it names."""
+    actual = Counter(outcome.truth for outcome in outcomes)
+    named = Counter(outcome.device_label for outcome in outcomes if outcome.device_label >= 0)
+    hits = Counter(outcome.truth for outcome in outcomes if outcome.device_label == outcome.truth)
+    scores = [2 * hits[label] / count for label, count in (actual + named).items()]
+    return statistics.fmean(scores) if scores else None
 
 
 @dataclass
@@ -85,8 +95,8 @@ class Report:
     @property
     def _runs(self) -> list[Run]:
         """The runs that are timed: all but the first of each stream, unless there are no others."""
-        steady = [outcome for outcome in self.outcomes if not outcome.warming_up]
-        return [outcome.run for outcome in steady or self.outcomes]
+        warm = [outcome for outcome in self.outcomes if not outcome.warming_up]
+        return [outcome.run for outcome in warm or self.outcomes]
 
     @property
     def _counts_cycles(self) -> bool:
@@ -145,6 +155,19 @@ class Report:
             "host": statistics.fmean(outcome.host_label == outcome.truth for outcome in labelled),
             "device": statistics.fmean(outcome.device_label == outcome.truth for outcome in labelled),
         }
+
+    @property
+    def macro_f1(self) -> float | None:
+        """The device's mean F1 over the classes, on the labelled windows."""
+        return _macro_f1([outcome for outcome in self.outcomes if outcome.truth != UNLABELLED])
+
+    @property
+    def steady(self) -> dict[str, float | None]:
+        """The device's `macro_f1` and `accuracy` on only the `windows` that are all of one class."""
+        steady = [outcome for outcome in self.outcomes if outcome.steady]
+        right = [outcome.device_label == outcome.truth for outcome in steady]
+        accuracy = statistics.fmean(right) if right else None
+        return {"macro_f1": _macro_f1(steady), "accuracy": accuracy, "windows": len(steady)}
 
     @property
     def cycles(self) -> dict[str, int | None]:
@@ -235,6 +258,8 @@ class Report:
             "windows": len(self.outcomes),
             "mismatches": len(self.mismatches),
             "accuracy": self.accuracy,
+            "macro_f1": self.macro_f1,
+            "steady": self.steady,
             "cycles": self.cycles,
             "worst_push_cycles": self.worst_push_cycles,
             "chip_cycles": self.chip_cycles,

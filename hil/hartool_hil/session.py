@@ -61,7 +61,10 @@ def run_replay(
         if bundle.trained_on_cases:
             which = "these windows" if cases is None else "any that were in its training data"
             record_and_warn(f"The model was trained on everybody (--refit), so its accuracy flatters on {which}.")
-        selftest_passed = _replay(report, options, cases or bundle.cases(), progress, record_and_warn)
+        cases = cases or bundle.cases()
+        if baseline:
+            cases = _as_in_baseline(cases, baseline, options, bundle.window, record_and_warn)
+        selftest_passed = _replay(report, options, cases, progress, record_and_warn)
         report.checks += _basic_checks(report, selftest_passed)
         report.checks += check_budgets(report, options.budgets)
         if baseline:
@@ -127,6 +130,28 @@ def _choose_recordings(cases: Cases, windows: int | None) -> list[np.ndarray]:
     if windows is None:
         return cases.choose_recordings(DEFAULT_WINDOWS, exactly=False)
     return cases.choose_recordings(None if windows == ALL else windows, exactly=True)
+
+
+def _as_in_baseline(
+    cases: Cases, baseline: Baseline, options: ReplayOptions, window: int, warn: Callable[[str], None]
+) -> Cases:
+    """Label only the steady windows, if that is what the baseline's run did with the same recordings."""
+
+    def is_the_baselines(cases: Cases) -> bool:
+        if options.stream:
+            chosen = np.concatenate(_choose_recordings(cases, options.windows))
+        else:
+            chosen = _choose_windows(cases, options.windows)
+        return baseline.is_of(cases.digest(chosen, window))
+
+    steady = cases.labelled_where_steady()
+    if is_the_baselines(cases) or not is_the_baselines(steady):
+        return cases
+    warn(
+        f"The baseline {baseline.path} scored only the windows that are all of one class, so this run does too. "
+        "Save a new one, in a run without --baseline, to score every window."
+    )
+    return steady
 
 
 def _replay(

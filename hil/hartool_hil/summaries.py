@@ -3,6 +3,7 @@
 import re
 from xml.etree import ElementTree
 
+from hartool_hil.cases import UNLABELLED
 from hartool_hil.replay import Outcome
 from hartool_hil.report import Report
 
@@ -35,12 +36,20 @@ def figure_rows(report: Report) -> list[tuple[str, str, str]]:
     whose = ", in export's build" if report.built_by == "user" else ""
     return [
         ("accuracy", amount(accuracy["host"]), amount(accuracy["device"])),
+        *_steady_rows(report),
         *_timing_rows(report),
         (f"flash{whose}", "", amount(report.flash_bytes, "B")),
         (f"RAM{whose}", "", amount(report.ram_bytes, "B")),
         ("  peak stack", "", amount(report.stack_bytes, "B")),
         ("link retries, resets", "", f"{report.link.retries}, {report.link.resets}"),
     ]
+
+
+def _steady_rows(report: Report) -> list[tuple[str, str, str]]:
+    """The row for the accuracy on windows of one class, if those are not all the labelled ones."""
+    if all(outcome.steady or outcome.truth == UNLABELLED for outcome in report.outcomes):
+        return []
+    return [("  on steady windows", "", amount(report.steady["accuracy"]))]
 
 
 def _timing_rows(report: Report) -> list[tuple[str, str, str]]:

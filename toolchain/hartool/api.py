@@ -5,6 +5,7 @@ from hartool.bundling.bundle import ExportOptions, export
 from hartool.bundling.package import differences, package
 from hartool.bundling.replay import replay
 from hartool.data.load import load
+from hartool.data.other import with_other
 from hartool.data.recording import Dataset
 from hartool.models.model import Model
 from hartool.models.store import load_model, save_model
@@ -65,4 +66,5 @@ __all__ = [
     "search",
     "sweep",
     "train",
+    "with_other",
 ]

@@ -107,7 +107,7 @@ class Bench:
         self._cases = cases
         self._window = window
         self._input = self.library.allocate(window * cases.samples[0].nbytes)
-        self._output = self.library.allocate(4 * cases.answers.shape[1])  # no value of an answer is over 4 bytes
+        self._output = self.library.allocate(4 * cases.answers.shape[1])  # which leaves room for a novelty of 0
         self.call("init")
 
     def call(self, function: str, *arguments: int) -> Call:

@@ -4,6 +4,7 @@ import numpy as np
 
 from hartool.csource.code import Code
 from hartool.data.windows import from_samples
+from hartool.models.decision import novelty
 from hartool.models.model import Model
 
 _CANDIDATES = 48  # signals that are tried
@@ -72,6 +73,8 @@ def write_selftest(code: Code, model: Model, backend: str) -> None:
     code.table("har_test_shapes", shapes[kept], "For each signal and channel, a centre and an amplitude, in counts.")
     code.table(
         "har_test_scores",
-        scores[kept].astype(np.uint16),
+        scores[kept, : len(model.classes)].astype(np.uint16),
         "For each signal and class, the score that the host computes, out of HAR_SCORE_ONE.",
     )
+    if model.decision.rejects:
+        code.table("har_test_novelties", novelty(scores[kept]).astype(np.uint16), "For each signal, its novelty.")

@@ -15,6 +15,7 @@ from hartool.models.base import Backend
 from hartool.models.model import Model
 from hartool.models.store import fingerprint
 from hartool_hil.cases import Cases
+from hartool_hil.naming import unknown_name
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ class TrainedModel:
         code = written.code
         if model.decision.smoothing > 1:
             code.members += [
-                "uint16_t recent[HAR_SMOOTHING][HAR_CLASSES]; /* the latest windows' scores, as a ring */",
+                "uint16_t recent[HAR_SMOOTHING][HAR_OUTPUTS]; /* the latest windows' scores, as a ring */",
                 "int16_t recent_count, recent_next; /* how many of its rows are filled, and which is written next */",
             ]
         stream = written.stream or _whole_window_stream(code)
@@ -66,6 +67,7 @@ class TrainedModel:
             "classes": model.classes,
             "identifiers": label_identifiers(model.classes),
             "decision": model.decision,
+            "unknown": unknown_name(model.classes),
         }
         return Generated(code=code, template="window", values=values, streaming=stream.description)
 
@@ -92,6 +94,7 @@ def model_cases(model: Model, corpus: Corpus, backend: str) -> Cases:
         features=model.features(windows),
         answers=model.decision.answers(scores),
         streamed_answers=model.decision.answers(smoothed),
+        steady=corpus.steady,
     )
 
 

@@ -25,7 +25,7 @@ class _Rule:
 
 
 _RULES = (
-    _Rule((), ("html",), "with --no-html", lambda flags: flags["no_html"]),
+    _Rule((), ("html",), "with --no-html", lambda flags: flags.get("no_html")),
     _Rule(("train",), ("study", "jobs", "scheduler"), "without --tune", lambda flags: not flags["tune"]),
     _Rule(_STUDIES, ("model",), "with --models", lambda flags: flags["models"]),
     _Rule(_STUDIES, ("window",), "with --windows", lambda flags: flags["windows"]),

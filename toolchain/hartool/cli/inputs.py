@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import os
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -12,10 +13,13 @@ from hartool.data.description import Description
 from hartool.models.catalogue import find_family, model_options, nn_installed
 from hartool.training.recipes import Recipe, load_recipe
 from hartool.training.settings import Settings
+from hartool_targets.errors import InputError
 
 if TYPE_CHECKING:
     from hartool.data.recording import Dataset
     from hartool.models.model import Model
+
+_LABELLING = ("layout", "intervals", "label_column", "subject_column")
 
 
 def is_from_config_file(parameter: str) -> bool:
@@ -78,6 +82,28 @@ def read_data(data: str, flags: Flags) -> "Dataset":
         ui.say(note)
     for warning in dataset.warnings:
         ui.warn(warning)
+    return dataset
+
+
+def _read_other(path: str, flags: Flags) -> "Dataset":
+    """Load recordings of other activities as DATA was loaded, or else without the flags that find its labels."""
+    with contextlib.suppress(InputError):
+        return read_data(path, flags)
+    return read_data(path, {**flags, **dict.fromkeys(_LABELLING)})
+
+
+def read_training_data(data: str, flags: Flags) -> "Dataset":
+    """Load DATA, with the recordings that --other names. Those get the name that was given as their label."""
+    from hartool.data.other import with_other
+
+    dataset = read_data(data, flags)
+    labels = {name.lower() for recording in dataset.recordings for name in recording.label_names}
+    for name in flags["other"] or ():
+        if name.lower() in labels:
+            continue
+        if not os.path.exists(name):  # noqa: PTH110 (any text may come here)
+            raise InputError(f'--other names "{name}", which is neither a file, a folder nor a label of {data}.')
+        dataset = with_other(dataset, _read_other(name, flags), label=name)
     return dataset
 
 

@@ -14,7 +14,7 @@ from hartool.cli.parameters import OUTPUT_FILE
 from hartool_targets.errors import HartoolError, InputError
 
 _MAY_REPLACE = {"--save-baseline": "--baseline"}  # a run that passes may renew the baseline that it was held to
-_NAMING_MANY = ("data", "paths", "--data", "--target")  # each may stand for a folder of inputs
+_NAMING_MANY = ("data", "paths", "--data", "--other", "--target")  # each may stand for a folder of inputs
 _REPORT_SUFFIXES = (".html", ".md", ".xml", ".png", ".svg", ".pdf", ".sqlite")  # which no reader takes for recordings
 _STORED_KINDS = ("hartool-model", "hartool-bundle", "hartool-package")
 

@@ -66,6 +66,7 @@ def predict(
     """
     from hartool.models.store import load_model
     from hartool.training.predict import predict as label_windows
+    from hartool.training.predict import prediction_scores
     from hartool_hil.stored import write_csv
 
     if len(paths) > 2:
@@ -76,11 +77,14 @@ def predict(
     predictions = label_windows(model, inputs.read_for_model(data, flags, model))
 
     _show_stretches(predictions)
-    right = [prediction.label == prediction.truth for prediction in predictions if prediction.truth is not None]
-    if right:
-        ui.say(f"{sum(right) / len(right):.1%} of the {len(right):,} labelled windows agree with their labels.")
+    scores = prediction_scores(predictions, model.classes)
+    if scores["labelled_windows"]:
+        ui.say(
+            f"{scores['accuracy']:.1%} of the {scores['labelled_windows']:,} labelled windows agree with the label at "
+            f"their centre. Macro F1 is {scores['macro_f1']:.3f}."
+        )
     rows = [dataclasses.asdict(prediction) for prediction in predictions]
     if output:
         write_csv(output, rows)
-    outputs.write_json(json_path, {"windows": len(rows), "predictions": rows})
+    outputs.write_json(json_path, {"windows": len(rows), **scores, "predictions": rows})
     ui.next_step("export", folder, "--target", "nrf52")

@@ -5,6 +5,8 @@ from typing import Any
 
 from hartool.cli import ui
 from hartool.models.card import people_known
+from hartool.reports import wearer
+from hartool_hil.naming import unknown_name
 
 Scores = Mapping[str, Any]
 
@@ -14,7 +16,10 @@ def _share(value: float | None) -> str:
 
 
 def _show_headline(scores: Scores) -> None:
-    parts = {"float": scores["float"], "deployed": scores, "deployed, fixed test subjects": scores["fixed_test"]}
+    parts = {"float": scores["float"], "deployed": scores}
+    if 0 < scores["steady"]["windows"] < scores["windows"]:
+        parts[f"deployed, on the {scores['steady']['windows']:,} steady ones"] = scores["steady"]
+    parts["deployed, fixed test subjects"] = scores["fixed_test"]
     if scores["optimistic"]:
         parts = {f"{name} (optimistic)": part for name, part in parts.items()}
         unseen = "people" if people_known(scores) else "recordings"
@@ -27,16 +32,17 @@ def _show_headline(scores: Scores) -> None:
 
 def _show_confusion(scores: Scores) -> None:
     classes, matrix = scores["classes"], scores["confusion"]
-    predicted = [*classes, "unknown"][: len(matrix[0])]
+    predicted = [*classes, unknown_name(classes)][: len(matrix[0])]
     ui.table(["true \\ predicted", *predicted], [[name, *row] for name, row in zip(classes, matrix, strict=True)])
 
 
 def _show_detail(scores: Scores) -> None:
     """Print each score with its interval, and the scores of each class and of each subject."""
+    who = "subject" if people_known(scores) else "recording"
     overall = []
     for name, interval in scores["intervals"].items():
         overall.append((name.replace("_", " "), _share(scores[name]), " to ".join(map(_share, interval or ()))))
-    ui.table(["deployed", "", "95% over subjects"], overall)
+    ui.table(["deployed", "", f"95% over {who}s"], overall)
 
     headings = {
         "precision": "precision",
@@ -54,15 +60,29 @@ def _show_detail(scores: Scores) -> None:
         (name, f"{row['windows']:,}", _share(row["macro_f1"]), _share(row["accuracy"]))
         for name, row in scores["by_subject"].items()
     ]
-    ui.table(["subject", "windows", "macro F1", "accuracy"], by_subject)
+    ui.table([who, "windows", "macro F1", "accuracy"], by_subject)
+
+
+def _show_wearers_view(scores: Scores, detail: bool) -> None:
+    """Print the timeline's figures, and what is refused."""
+    if timeline := scores["timeline"]:
+        ui.table(*wearer.timeline_table(timeline))
+        if detail:
+            ui.table(*wearer.episode_table(timeline))
+    if rejection := scores["rejection"]:
+        headings, rows = wearer.rejection_table(rejection)
+        if rows:
+            ui.table(headings, rows)
+        ui.say(wearer.rejection_sentence(rejection))
 
 
 def show_scores(scores: Scores, detail: bool = False) -> None:
-    """Print the headline scores, the confusion matrix and the worst subject; with `detail`, all the rest too."""
+    """Print the headline scores, the confusion matrix, the timeline and the worst subject; with `detail`, the rest."""
     _show_headline(scores)
     _show_confusion(scores)
     if detail:
         _show_detail(scores)
+    _show_wearers_view(scores, detail)
     worst = scores["worst_subject"]
     who = "subject" if people_known(scores) else "recording"
     ui.say(f"The worst {who} is {worst}, with macro F1 {scores['by_subject'][worst]['macro_f1']:.3f}.")

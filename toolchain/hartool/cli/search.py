@@ -124,7 +124,7 @@ def search(data: str, output: Path | None, json_path: Path | None, csv_path: Pat
     outputs.check_writable(json_path, csv_path, flags["html"])
     models = studies.take_models(flags, _model_names(flags))
     goal, axes = _take_goal(flags), studies.take_axes(flags)
-    dataset = inputs.read_data(data, flags)
+    dataset = inputs.read_training_data(data, flags)
     axes = _filled_in(axes, dataset, flags["window"])
     parallelism = studies.take_parallelism(flags, dataset)
     folder = output or artifacts.default_folder("model", dataset.name, "search")
@@ -134,7 +134,7 @@ def search(data: str, output: Path | None, json_path: Path | None, csv_path: Pat
     if result.training:
         save_model(result.training.model, folder)
 
-    studies.show_progress_made(result.trials, result.ran, parallelism.study)
+    studies.show_progress_made(result.trials, result.ran, len(result.earlier), parallelism.study)
     _show_front(result)
     outputs.write_json(json_path, result.to_json() | {"model": str(folder) if result.training else None})
     studies.write_csv(csv_path, result.trials)

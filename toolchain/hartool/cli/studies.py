@@ -92,12 +92,17 @@ def take_parallelism(flags: Flags, dataset: "Dataset") -> "Parallelism":
     return Parallelism(study, flags["jobs"], flags["scheduler"])
 
 
-def show_progress_made(rows: Sequence[tables.Row], ran: int, study: Path | None) -> None:
+def show_progress_made(rows: Sequence[tables.Row], ran: int, earlier: int, study: Path | None) -> None:
     """Say how many trials ran, how many were found in the study, and why some failed."""
     failed = [row for row in rows if row["error"]]
     for row in failed[:_SHOWN_FAILURES]:
         ui.warn(f"{row['model']} on {row['sensor']} at {row['window']} failed: {row['error']}")
     ui.say(f"{len(rows)} trials: {ran} run now, {len(rows) - ran} already in {study}; {len(failed)} failed.")
+    if earlier:
+        ui.say(
+            f"The study also keeps {earlier} that hartool 0.1.0 scored on steady windows only. They cannot be ranked "
+            "beside these."
+        )
 
 
 def write_csv(path: Path | None, rows: Sequence[tables.Row]) -> None:

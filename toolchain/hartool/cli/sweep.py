@@ -37,12 +37,12 @@ def sweep(data: str, cv: str, json_path: Path | None, csv_path: Path | None, **f
     outputs.check_writable(json_path, csv_path, flags["html"])
     axes = studies.take_axes(flags)
     models = studies.take_models(flags, flags["models"])
-    dataset = inputs.read_data(data, flags)
+    dataset = inputs.read_training_data(data, flags)
     parallelism = studies.take_parallelism(flags, dataset)
     with ui.progress("Sweeping") as progress:
         result = run_sweep(dataset, models, axes, cv, parallelism, ui.warn, progress)
 
-    studies.show_progress_made(result.ranked + result.failed, result.ran, parallelism.study)
+    studies.show_progress_made(result.ranked + result.failed, result.ran, len(result.earlier), parallelism.study)
     ui.table(*tables.ranking(result.ranked), text_columns=3)
     ui.say(tables.leaders(result.ranked))
     outputs.write_json(json_path, result.to_json())

@@ -8,7 +8,7 @@ import click
 import cloup
 
 from hartool.cli import artifacts, inputs, options, outputs, studies, ui
-from hartool.cli.parameters import PATH, Flags, Names
+from hartool.cli.parameters import OUTPUT_FILE, PATH, Flags, Names
 from hartool.cli.scores import show_scores
 from hartool.models import card
 from hartool.training.settings import Settings
@@ -42,12 +42,12 @@ def _tune(
     with ui.progress(f"Tuning the {settings.model}") as progress:
         result = search(dataset, [settings], Axes(windows=[settings.window]), goal, parallelism, ui.warn, progress)
     assert result.winner and result.training, "without a budget, any trial that works can win"
-    studies.show_progress_made(result.trials, result.ran, parallelism.study)
+    studies.show_progress_made(result.trials, result.ran, len(result.earlier), parallelism.study)
     ui.say(f"Chosen without the held-out subjects: {describe_options(result.winner)}")
     return result.training, dataclasses.replace(settings, options=result.winner["options"])
 
 
-def _trained_model(dataset: "Dataset", settings: Settings, test_subjects: tuple[str, ...], flags: Flags) -> "Model":
+def _training(dataset: "Dataset", settings: Settings, test_subjects: tuple[str, ...], flags: Flags) -> "Training":
     """Train in the way that --tune and --refit ask for."""
     from hartool.training import fitting, prepare
 
@@ -57,8 +57,8 @@ def _trained_model(dataset: "Dataset", settings: Settings, test_subjects: tuple[
     if flags["refit"]:
         notify = prepare.ignore if tuned else ui.warn  # tuning has given the same warnings
         with ui.progress(f"Cross-validating and training the {settings.model}") as progress:
-            return fitting.refit(dataset, settings, test_subjects, notify, progress, tuned).model
-    return training.model if tuned else train_with_progress(dataset, settings, test_subjects).model
+            return fitting.refit(dataset, settings, test_subjects, notify, progress, tuned)
+    return training if tuned else train_with_progress(dataset, settings, test_subjects)
 
 
 def show_training(model: "Model") -> None:
@@ -118,10 +118,11 @@ def train(
 
     outputs.check_writable(json_path, flags["html"])
     settings = inputs.take_settings(flags)
-    dataset = inputs.read_data(data, flags)
+    dataset = inputs.read_training_data(data, flags)
     folder = output or artifacts.default_folder("model", dataset.name, "+".join(dataset.sensors), settings.model)
     check_replaceable(folder, "model")
-    model = _trained_model(dataset, settings, test_subjects or (), flags)
+    training = _training(dataset, settings, test_subjects or (), flags)
+    model = training.model
     save_model(model, folder)
 
     show_training(model)
@@ -130,7 +131,7 @@ def train(
         ui.say(f"The most important features: {', '.join(list(importances)[:_SHOWN_FEATURES])}.")
     of_the_model = {"model": str(folder), "importances": importances, "refit": flags["refit"]}
     outputs.write_json(json_path, model.card["scores"] | of_the_model)
-    outputs.write_html(flags, lambda: train_page(model), "train", *folder.resolve().name.split("-"))
+    outputs.write_html(flags, lambda: train_page(training), "train", *folder.resolve().name.split("-"))
     ui.say(f"Saved to {folder}.")
     ui.next_step("export", folder, "--target", "nrf52")
 
@@ -154,7 +155,9 @@ def train(
         help="Keep these people, or with auto a fifth of them, out of every fold, and score each fold on them too.",
     ),
 )
-@cloup.option_group("Output", options.json_output)
+@cloup.option_group(
+    "Output", options.json_output, cloup.option("--html", type=OUTPUT_FILE, help="Write a report to this file.")
+)
 def evaluate(
     data: str, cv: str | None, test_subjects: tuple[str, ...] | None, json_path: Path | None, **flags: Any
 ) -> None:
@@ -164,13 +167,19 @@ def evaluate(
     """
     from hartool.training import fitting
 
-    outputs.check_writable(json_path)
+    outputs.check_writable(json_path, flags["html"])
     settings, recipe = inputs.take_settings(flags), inputs.take_recipe(flags)
-    dataset = inputs.read_data(data, flags)
+    dataset = inputs.read_training_data(data, flags)
     if not cv:  # a recipe's test subjects belong to its own scheme
         cv, test_subjects = recipe.cv, test_subjects or recipe.test_subjects
     with ui.progress(f"Cross-validating the {settings.model}") as progress:
-        scores = fitting.evaluate(dataset, settings, cv, test_subjects or (), ui.warn, progress).to_json()
+        evaluation = fitting.evaluate(dataset, settings, cv, test_subjects or (), ui.warn, progress)
+    scores = evaluation.to_json()
     show_scores(scores, detail=True)
     outputs.write_json(json_path, scores)
+    if flags["html"]:
+        from hartool.reports.pages import evaluation_page
+
+        title = f"{settings.model} on {dataset.name}"
+        outputs.write_html(flags | {"no_html": False}, lambda: evaluation_page(title, evaluation), "evaluate")
     ui.next_step("train", data, *ui.flag_words({"--sensor": ",".join(dataset.sensors), "--model": settings.model}))

@@ -50,12 +50,12 @@ def _write_input(code: Code, scaling: np.ndarray, input_bytes: int) -> None:
 
 def _write_output(code: Code) -> list[str]:
     """Add the network's output to har_t, and return the statements that turn it into scores."""
-    code.members.append("int8_t output[HAR_CLASSES]; /* of the softmax: 256 * probability - 128 */")
+    code.members.append("int8_t output[HAR_OUTPUTS]; /* of the softmax: 256 * probability - 128 */")
     code.tables.append(
         commented("A step of the softmax's output, 1/256, as a score.", f"#define HAR_SCORE_PER_STEP {SCORE_PER_STEP}")
     )
     widen = f"scores[index] = (uint16_t)(({_OUTPUT}[index] - INT8_MIN) * HAR_SCORE_PER_STEP);"
-    return ["HAR_UNROLL(1)", ctext.block("for (int32_t index = 0; index < HAR_CLASSES; index++)", [widen])]
+    return ["HAR_UNROLL(1)", ctext.block("for (int32_t index = 0; index < HAR_OUTPUTS; index++)", [widen])]
 
 
 def _on_tflm(code: Code, tflite: bytes, graph: Graph, tflm_bytes: int | None, finish: list[str]) -> WindowCode:

@@ -48,6 +48,11 @@ class Signal:
             groups.setdefault((channel.sensor, channel.kind), []).append(index)
         return list(groups.values())
 
+    @property
+    def centre(self) -> int:
+        """Which of a window's samples gives it its label."""
+        return self.window // 2
+
     def triads(self) -> list[list[int]]:
         """The groups that are a vector in space."""
         return [group for group in self.groups() if self._axes(group) == ["x", "y", "z"]]

@@ -22,7 +22,11 @@ class Corpus:
     paths: tuple[str, ...]  # of each recording
     subjects: tuple[str | None, ...]  # of each recording
     starts: np.ndarray  # where each window begins
-    labels: np.ndarray  # of each window: UNLABELLED unless all its samples are of one class
+    labels: np.ndarray  # of each window: the class of the sample at its centre, or UNLABELLED
+    steady: np.ndarray  # of each window: whether all its samples are of one class
+    sample_labels: np.ndarray | None = None  # the class of each sample, where that is known
+    untaught: dict[str, np.ndarray] = field(default_factory=dict)  # by a label that is no class: its windows
+    other: dict[str, np.ndarray] = field(default_factory=dict)  # the same, for the examples of what to refuse
     sides: tuple[str, ...] = ()  # the first word of each recording's sensor, such as left
     needed_ranges: dict[str, np.ndarray] = field(default_factory=dict)  # by kind: what each recording alone would get
     derived: dict[Hashable, "Corpus"] = field(default_factory=dict, compare=False)  # its conditioned forms
@@ -35,13 +39,29 @@ class Corpus:
 
     @property
     def people_known(self) -> bool:
-        return None not in self.subjects
+        """Whether each recording that has a labelled window has a subject."""
+        return all(self.subjects[recording] is not None for recording in np.unique(self.labelled().recordings))
 
     def all(self) -> "Windows":
         return Windows(self, np.arange(len(self.starts)))
 
     def labelled(self) -> "Windows":
         return Windows(self, np.flatnonzero(self.labels != UNLABELLED))
+
+    def with_classes(self, kept: Sequence[int]) -> "Corpus":
+        """Keep the classes with these numbers, and number them afresh. The others become untaught."""
+        numbers = [kept.index(label) if label in kept else UNLABELLED for label in range(len(self.classes))]
+        labels = renumbered(self.labels, numbers)
+        dropped = [label for label in np.unique(self.labelled().labels) if label not in kept]
+        return dataclasses.replace(
+            self,
+            classes=tuple(self.classes[label] for label in kept),
+            labels=labels,
+            steady=self.steady & (labels != UNLABELLED),
+            sample_labels=None if self.sample_labels is None else _narrow(renumbered(self.sample_labels, numbers)),
+            untaught=self.untaught | {self.classes[label]: np.flatnonzero(self.labels == label) for label in dropped},
+            derived={},
+        )
 
 
 @dataclass(frozen=True)
@@ -66,6 +86,10 @@ class Windows:
         return np.asarray(self.corpus.labels[self.indices])
 
     @property
+    def steady(self) -> np.ndarray:
+        return np.asarray(self.corpus.steady[self.indices])
+
+    @property
     def starts(self) -> np.ndarray:
         return np.asarray(self.corpus.starts[self.indices])
 
@@ -78,6 +102,11 @@ class Windows:
     def subjects(self) -> np.ndarray:
         """Each window's subject. Where none is known, the recording's path stands in."""
         return np.asarray(self.corpus.people[self.recordings])
+
+    def whole_recordings(self) -> "Windows":
+        """Every window, labelled or not, of the recordings that these windows are in."""
+        every = self.corpus.all()
+        return every[np.isin(every.recordings, self.recordings)]
 
     def array(self) -> np.ndarray:
         """Copy the samples out, as [windows][samples][channels]."""
@@ -93,36 +122,38 @@ class Windows:
 
 
 def cut(recordings: Sequence[Recording], signal: Signal, classes: Sequence[str]) -> Corpus:
-    """Turn recordings into counts, and cut them into windows. A label that is not among `classes` counts as none."""
+    """Turn recordings into counts, and cut them into windows. A label that is not among `classes` is untaught."""
     edges = np.cumsum([0, *(len(recording.values) for recording in recordings)])
+    names = list(dict.fromkeys([*classes, *(name for recording in recordings for name in recording.label_names)]))
+    numbers = {name: number for number, name in enumerate(names)}
     samples = np.empty((edges[-1], len(signal.channels)), np.int16)
-    starts = []
-    labels = []
+    sample_labels = np.empty(edges[-1], np.int32)
+    starts_by_recording = []
     for recording, (first, end) in zip(recordings, itertools.pairwise(edges), strict=True):
         samples[first:end] = signal.counts(recording.values[:, columns_for(signal.channels, recording)])
-        starts_within = np.array(signal.starts(len(recording.labels)), np.int64)
-        starts.append(first + starts_within)
-        labels.append(_window_labels(recording, classes, starts_within, signal.window))
-    return Corpus(
+        sample_labels[first:end] = renumbered(recording.labels, [numbers[name] for name in recording.label_names])
+        starts_by_recording.append(first + np.array(signal.starts(end - first), np.int64))
+    starts = np.concatenate(starts_by_recording)
+    changes_so_far = np.cumsum(np.diff(sample_labels, prepend=sample_labels[:1]) != 0)
+    with_every_label = Corpus(
         signal=signal,
-        classes=tuple(classes),
+        classes=tuple(names),
         samples=samples,
         edges=edges,
         paths=tuple(recording.path for recording in recordings),
         subjects=tuple(recording.subject for recording in recordings),
-        starts=np.concatenate(starts),
-        labels=np.concatenate(labels),
+        starts=starts,
+        labels=sample_labels[starts + signal.centre],
+        steady=changes_so_far[starts] == changes_so_far[starts + signal.window - 1],
+        sample_labels=sample_labels,
         sides=tuple(recording.channels[0].sensor.partition("_")[0] for recording in recordings),
     )
+    return with_every_label.with_classes(range(len(classes)))
 
 
-def _window_labels(recording: Recording, classes: Sequence[str], starts: np.ndarray, length: int) -> np.ndarray:
-    """The class of each window of a recording, or UNLABELLED where its samples are not all of one."""
-    class_numbers = [classes.index(name) if name in classes else UNLABELLED for name in recording.label_names]
-    labels = renumbered(recording.labels, class_numbers)
-    changes_so_far = np.cumsum(np.diff(labels, prepend=labels[:1]) != 0)
-    is_steady = changes_so_far[starts] == changes_so_far[starts + length - 1]
-    return np.where(is_steady, labels[starts], UNLABELLED)
+def _narrow(labels: np.ndarray) -> np.ndarray:
+    """Store a label for each sample in no more room than one channel takes."""
+    return labels.astype(np.int16)
 
 
 def from_samples(
@@ -131,12 +162,18 @@ def from_samples(
     samples: np.ndarray,
     edges: Sequence[int] | np.ndarray,
     labels: np.ndarray | None = None,
+    steady: np.ndarray | None = None,
 ) -> Corpus:
-    """Make a corpus of recordings that are already counts. `labels`, if given, has one for each window."""
+    """Make a corpus of recordings that are already counts.
+
+    `labels` and `steady`, if given, have an entry for each window. By default every labelled window is steady.
+    """
     starts: list[int] = []
     for first, end in itertools.pairwise(edges):
         starts += [first + start for start in signal.starts(end - first)]
     recording_count = len(edges) - 1
+    if labels is None:
+        labels = np.full(len(starts), UNLABELLED)
     return Corpus(
         signal=signal,
         classes=tuple(classes),
@@ -145,5 +182,6 @@ def from_samples(
         paths=tuple(f"recording {number}" for number in range(recording_count)),
         subjects=(None,) * recording_count,
         starts=np.array(starts, np.int64),
-        labels=np.full(len(starts), UNLABELLED) if labels is None else labels,
+        labels=labels,
+        steady=labels != UNLABELLED if steady is None else steady,
     )

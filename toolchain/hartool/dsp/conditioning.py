@@ -95,6 +95,7 @@ class Conditioning:
             samples=self.compute(corpus.signal, corpus.samples, corpus.starts),
             edges=np.searchsorted(corpus.starts, corpus.edges) * window,
             starts=np.arange(len(corpus.starts)) * window,
+            sample_labels=None,
             cache={},
             derived={},
         )

@@ -36,6 +36,10 @@ def caveats(card: Mapping[str, Any]) -> list[str]:
         )
         if refit["tuned"]:
             sentences.append("Its options were tuned on most of the same data, so the scores flatter a little.")
+    if "steady" not in card["scores"]:
+        sentences.append(
+            "The scores cover only the windows that are all of one class, as hartool 0.1.0's did. A wearer's are lower."
+        )
     if not people_known(card["scores"]):
         sentences.append(BY_RECORDING)
     return sentences

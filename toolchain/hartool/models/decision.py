@@ -1,10 +1,12 @@
-"""From scores to a label: smoothing over successive windows, and a floor below which the answer is unknown."""
+"""From scores to a label: smoothing over successive windows, and the two ways to answer "unknown"."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-UNKNOWN = -1  # the label of a window whose best score is below the floor
+from hartool.models.base import SCORE_ONE
+
+UNKNOWN = -1  # the label of a window whose best score is below the floor, or whose novelty is above the limit
 
 
 @dataclass(frozen=True)
@@ -13,12 +15,22 @@ class Decision:
 
     smoothing: int = 1  # how many windows' scores a stream averages
     floor: int = 0  # the least score that names a class
+    novelty_limit: int | None = None  # the greatest novelty that does. If set, a last score is for "none of these"
+
+    @property
+    def rejects(self) -> bool:
+        return self.novelty_limit is not None
 
     def answers(self, scores: np.ndarray) -> np.ndarray:
-        """Decide each window. A row is laid out as har_result_t: label, confidence, scores."""
-        confidences = scores.max(axis=1)
-        labels = np.where(confidences >= self.floor, scores.argmax(axis=1), UNKNOWN)
-        return np.column_stack([labels, confidences, scores]).astype(np.int32)
+        """Decide each window. A row is laid out as har_result_t: label, confidence, scores, and any novelty."""
+        of_classes = scores[:, :-1] if self.rejects else scores
+        confidences = of_classes.max(axis=1)
+        is_named = confidences >= self.floor
+        columns = [confidences, of_classes]
+        if self.novelty_limit is not None:
+            columns.append(novelty(scores))
+            is_named &= columns[-1] <= self.novelty_limit
+        return np.column_stack([np.where(is_named, of_classes.argmax(axis=1), UNKNOWN), *columns]).astype(np.int32)
 
     def smoothed(self, scores: np.ndarray, recordings: np.ndarray) -> np.ndarray:
         """Average each window's scores with those of the windows just before it.
@@ -30,3 +42,8 @@ class Decision:
         starts = np.maximum(recording_starts, ends - self.smoothing)
         totals_before = np.cumsum(np.concatenate([np.zeros_like(scores[:1]), scores]), axis=0)
         return np.asarray((totals_before[ends] - totals_before[starts]) // (ends - starts)[:, None])
+
+
+def novelty(scores: np.ndarray) -> np.ndarray:
+    """Say how far each window's last score, for "none of these", leads its best class: half of SCORE_ONE is a tie."""
+    return np.asarray((SCORE_ONE + scores[:, -1].astype(np.int64) - scores[:, :-1].max(axis=1)) // 2)

@@ -23,6 +23,7 @@ class HeldOut:
     samples: np.ndarray  # [samples][channels], of one recording after another
     edges: np.ndarray  # where each recording begins, and where the last one ends
     labels: np.ndarray  # of each window
+    steady: np.ndarray | None = None  # of each window. hartool 0.1.0 has None, and labelled only the steady ones
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,10 @@ class Model:
 
     def replay_corpus(self) -> Corpus:
         """The held-out recordings, cut into windows."""
-        return from_samples(self.signal, self.classes, self.held_out.samples, self.held_out.edges, self.held_out.labels)
+        held_out = self.held_out
+        return from_samples(
+            self.signal, self.classes, held_out.samples, held_out.edges, held_out.labels, held_out.steady
+        )
 
     def features(self, windows: Windows) -> np.ndarray:
         """Compute the classifier's input for each window, as the device holds it."""
@@ -68,7 +72,7 @@ class Model:
         return f"{subject} on {len(probes.windows)} windows {verb} with NumPy"
 
     def scores(self, windows: Windows, backend: str = "c") -> np.ndarray:
-        """Score each class of each window on its own, as har_classify does."""
+        """Score each class of each window on its own. If the model rejects, a last column is for "none of these"."""
         return classify(self.classifier, self.conditioning.apply(windows), backend)
 
 
@@ -78,11 +82,10 @@ def classify(classifier: Classifier, windows: Windows, backend: str = "c") -> np
     return np.concatenate([classifier.scores(classifier.features(batch), backend) for batch in batches])
 
 
-def streamed_answers(classifier: Classifier, decision: Decision, windows: Windows) -> np.ndarray:
-    """Compute what har_push gives for these windows, having been fed their recordings from the start."""
+def streamed_scores(classifier: Classifier, decision: Decision, windows: Windows) -> np.ndarray:
+    """Compute the scores that har_push decides on, having been fed these windows' recordings from the start."""
     if decision.smoothing == 1:
-        return decision.answers(classify(classifier, windows))
-    all_windows = windows.corpus.all()
-    streamed = all_windows[np.isin(all_windows.recordings, windows.recordings)]
+        return classify(classifier, windows)
+    streamed = windows.whole_recordings()
     smoothed = decision.smoothed(classify(classifier, streamed), streamed.recordings)
-    return decision.answers(smoothed[np.searchsorted(streamed.indices, windows.indices)])
+    return np.asarray(smoothed[np.searchsorted(streamed.indices, windows.indices)])

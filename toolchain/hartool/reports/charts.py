@@ -3,20 +3,31 @@
 Sizes are in inches. A chart that grows with its data has a margin for its labels, plus so much for each row or column.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import matplotlib as mpl
 import numpy as np
+from matplotlib.patches import Patch
 from matplotlib.ticker import EngFormatter, NullFormatter
 
+from hartool.data.recording import UNLABELLED
+from hartool.models.decision import UNKNOWN
 from hartool.reports.figures import BLUE, GREY, ORANGE, drawing, encoded
 from hartool.reports.tables import Row
+from hartool.training.timeline import Track, runs
 from hartool.tuning.rows import judged_cost
+from hartool_hil.naming import unknown_name
 
 _WIDTH = 5.2  # of one of a page's two columns
 _MAX_LABEL_LENGTH = 44
 _DARK_CELL_SHARE = 0.6  # above which a cell of a confusion matrix is too dark for black text
 _COST_LABELS = {"cycles": "chip cycles (estimated)", "flash_bytes": "flash (bytes)", "ram_bytes": "RAM (bytes)"}
+_FEW_CLASSES = 10  # that get plainly different colours
+_LEGEND_COLUMNS = 6
+
+_Stretch = tuple[int, float, float]  # a label, when it begins and how long it lasts, in seconds
 
 
 def _label(text: object) -> str:
@@ -60,6 +71,49 @@ def confusion(
         plot.set_xticks(np.arange(len(columns)) + 0.5, list(map(_label, columns)), rotation=35, ha="right")
         plot.set_yticks(np.arange(len(rows)) + 0.5, list(map(_label, rows)))
         plot.set(ylabel=row_title, xlabel=column_title, ylim=(len(rows), 0))
+        return encoded(figure)
+
+
+def _stretches(tracks: Sequence[Track]) -> tuple[list[_Stretch], list[_Stretch], list[float]]:
+    """Lay one person's recordings end to end. Returns the true stretches, the predicted ones, and where each ends."""
+    truth, predicted, ends_s = [], [], [0.0]
+    for track in tracks:
+        signal, offset_s = track.signal, ends_s[-1]
+        for run in track.truth:
+            if run.label != UNLABELLED:
+                truth.append((run.label, offset_s + run.first / signal.rate_hz, (run.end - run.first) / signal.rate_hz))
+        hop_s = signal.hop / signal.rate_hz
+        first_s = offset_s + signal.centre / signal.rate_hz - hop_s / 2
+        predicted += [
+            (run.label, first_s + run.first * hop_s, (run.end - run.first) * hop_s) for run in runs(track.labels)
+        ]
+        ends_s.append(offset_s + track.truth[-1].end / signal.rate_hz)
+    return truth, predicted, ends_s[1:]
+
+
+def timelines(people: Mapping[str, Sequence[Track]], classes: Sequence[str]) -> bytes:
+    """Draw two bands for each person: the true classes over time, and under them the predicted ones."""
+    palette = mpl.colormaps["tab10" if len(classes) <= _FEW_CLASSES else "tab20"]
+    colours: dict[int, Any] = {label: palette(label % palette.N) for label in range(len(classes))} | {UNKNOWN: "black"}
+    names = dict(enumerate(classes))
+    if any(UNKNOWN in track.labels for tracks in people.values() for track in tracks):
+        names[UNKNOWN] = unknown_name(classes)
+    legend_rows = math.ceil(len(names) / _LEGEND_COLUMNS)
+    with drawing(2 * _WIDTH, 0.3 + 0.22 * legend_rows + 0.95 * len(people)) as figure:
+        plots = figure.subplots(len(people), squeeze=False)[:, 0]
+        for plot, (person, tracks) in zip(plots, people.items(), strict=True):
+            truth, predicted, ends_s = _stretches(tracks)
+            for height, stretches in ((1.05, truth), (0, predicted)):
+                spans = [(first_s, length_s) for _, first_s, length_s in stretches]
+                plot.broken_barh(spans, (height, 1), facecolors=[colours[label] for label, _, _ in stretches])
+            plot.vlines(ends_s[:-1], 2.05, 2.3, color="black", linewidth=0.6)
+            plot.set_yticks([1.55, 0.5], ["true", "predicted"])
+            plot.set(xlim=(0, ends_s[-1]), ylim=(0, 2.3))
+            plot.set_title(_label(person), loc="left", size=9, pad=2)
+        plots[-1].set_xlabel("time (s)")
+        patches = [Patch(color=colours[label]) for label in names]
+        labels = list(map(_label, names.values()))
+        figure.legend(patches, labels, loc="outside upper center", ncols=_LEGEND_COLUMNS, frameon=False)
         return encoded(figure)
 
 

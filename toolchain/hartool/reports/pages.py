@@ -1,16 +1,21 @@
-"""What the HTML pages of train, sweep, search and hil show."""
+"""What the HTML pages of train, evaluate, sweep, search and hil show."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hartool.data.recording import natural_order
 from hartool.models import card
 from hartool.models.model import Model
-from hartool.reports import charts, tables
+from hartool.reports import charts, tables, wearer
 from hartool.reports.layout import Section, render_page
 from hartool.reports.tables import Row
+from hartool.training.evaluation import Evaluation
+from hartool.training.fitting import Training
+from hartool.training.timeline import Track
 from hartool_hil import summaries
+from hartool_hil.naming import unknown_name
 from hartool_hil.report import Report
 
 if TYPE_CHECKING:
@@ -19,26 +24,37 @@ if TYPE_CHECKING:
 
 _MOST_BARS = 40
 _MOST_LINES = 10
+_MOST_TIMELINES = 60
 _MOST_FEATURES = 15
 _MOST_MISMATCHES = 10
 
 
-def _held_out_sentence(model: Model) -> str:
-    scores = model.card["scores"]
-    who = "subjects" if card.people_known(scores) else "recordings"
-    title = "Cross-validated macro F1" if "refit" in model.card else "Macro F1"
+def _who(scores: Mapping[str, Any]) -> str:
+    return "subject" if card.people_known(scores) else "recording"
+
+
+def _scores_sentence(title: str, scores: Mapping[str, Any]) -> str:
+    whose = "of people who were also trained on" if scores["optimistic"] else f"of held-out {_who(scores)}s"
     sentence = (
         f"{title} {scores['macro_f1']:.3f} and accuracy {scores['accuracy']:.3f} as deployed, "
-        f"on {scores['windows']:,} windows of held-out {who} ({', '.join(scores['by_subject'])})."
+        f"on {scores['windows']:,} windows {whose} ({', '.join(scores['by_subject'])})."
     )
-    return " ".join([sentence, *card.caveats(model.card)])
+    steady = scores["steady"]
+    if 0 < steady["windows"] < scores["windows"]:
+        sentence += f" On the {steady['windows']:,} that are all of one class, macro F1 is {steady['macro_f1']:.3f}."
+    return sentence
+
+
+def _held_out_sentence(model: Model) -> str:
+    title = "Cross-validated macro F1" if "refit" in model.card else "Macro F1"
+    return " ".join([_scores_sentence(title, model.card["scores"]), *card.caveats(model.card)])
 
 
 def _confusion_chart(matrix: np.ndarray, classes: Sequence[str]) -> bytes:
     """Draw a confusion matrix. It gets a column for "unknown" only if the model ever gave that answer."""
     columns = list(classes)
     if matrix[:, len(classes) :].any():
-        columns.append("unknown")
+        columns.append(unknown_name(classes))
     return charts.confusion(matrix[:, : len(columns)].tolist(), classes, columns)
 
 
@@ -56,15 +72,47 @@ def _class_table(by_class: Mapping[str, Mapping[str, float]]) -> tables.Table:
     return ["class", "windows", "precision", "recall", "F1"], lines
 
 
-def _model_sections(model: Model) -> list[Section]:
-    """Show how a model scored on its held-out subjects, and which features it relies on."""
-    scores = model.card["scores"]
+def _timeline_section(evaluation: Evaluation, who: str) -> Section:
+    """Draw truth against prediction for each held-out person, or for the worst if there are too many."""
+    people: dict[str, list[Track]] = {}
+    for track in evaluation.tracks:
+        people.setdefault(track.subject, []).append(track)
+    matrices = (evaluation.subject_wise or evaluation).by_subject()
+    worst_first = sorted(matrices, key=lambda person: np.trace(matrices[person]) / matrices[person].sum())
+    shown = {f"{who} {person}": people[person] for person in natural_order(worst_first[:_MOST_TIMELINES])}
+    text = (
+        "A tick above the bands is where the next recording begins. White has no class. An answer is drawn at its "
+        "window's centre; the device gives it half a window later."
+    )
+    if len(shown) < len(matrices):
+        text += f" These are the {len(shown)} worst of {len(matrices)}."
+    return Section("Truth and prediction over time", text, charts.timelines(shown, evaluation.classes), wide=True)
+
+
+def _score_sections(scores: Mapping[str, Any], evaluation: Evaluation) -> list[Section]:
+    """Show how a model scored on held-out subjects."""
+    who = _who(scores)
     f1_by_subject = {subject: row["macro_f1"] for subject, row in scores["by_subject"].items()}
     sections = [
-        Section("Confusion matrix", chart=_confusion_chart(np.array(scores["confusion"]), model.classes)),
+        Section("Confusion matrix", chart=_confusion_chart(np.array(scores["confusion"]), scores["classes"])),
         Section("Scores by class", table=_class_table(scores["by_class"])),
-        Section("Scores by subject", text="Worst first.", chart=_worst_subjects_chart(f1_by_subject, "macro F1")),
+        Section(f"Scores by {who}", text="Worst first.", chart=_worst_subjects_chart(f1_by_subject, "macro F1")),
     ]
+    if rejection := scores["rejection"]:
+        table = wearer.rejection_table(rejection)
+        sections.append(Section("Refusals", wearer.rejection_sentence(rejection), table=table if table[1] else None))
+    if timeline := scores["timeline"]:
+        sections.append(Section("Timeline", table=wearer.timeline_table(timeline)))
+        sections.append(Section("Episodes", table=wearer.episode_table(timeline)))
+    if evaluation.tracks:
+        sections.append(_timeline_section(evaluation, who))
+    return sections
+
+
+def _model_sections(training: Training) -> list[Section]:
+    """Show how a model scored on its held-out subjects, and which features it relies on."""
+    model = training.model
+    sections = _score_sections(model.card["scores"], training.evaluation)
     if importances := model.card["importances"]:
         features = list(importances)[:_MOST_FEATURES]
         chart = charts.bars(features, [importances[name] for name in features], "share of the decrease in impurity")
@@ -72,9 +120,17 @@ def _model_sections(model: Model) -> list[Section]:
     return sections
 
 
-def train_page(model: Model) -> str:
+def train_page(training: Training) -> str:
     """Write the page of a trained model."""
-    return render_page(f"{model.kind} on {model.card['data']}", _held_out_sentence(model), _model_sections(model))
+    model = training.model
+    return render_page(f"{model.kind} on {model.card['data']}", _held_out_sentence(model), _model_sections(training))
+
+
+def evaluation_page(title: str, evaluation: Evaluation) -> str:
+    """Write the page of a cross-validation."""
+    scores = evaluation.to_json()
+    lead = _scores_sentence(f"With --cv {evaluation.scheme}, macro F1", scores)
+    return render_page(title, lead, _score_sections(scores, evaluation))
 
 
 def _sensor_section(best_first: Sequence[Row]) -> Section:
@@ -159,7 +215,7 @@ def search_page(search: "Search") -> str:
         sections.append(_trial_section("Nearest miss", search.nearest_miss))
     if search.training:
         lead = f"{_held_out_sentence(search.training.model)} No trial saw the held-out data."
-        sections += _model_sections(search.training.model)
+        sections += _model_sections(search.training)
     sections += [
         _sensor_section(scored),
         _window_section(scored),
@@ -189,7 +245,7 @@ def _agreement_section(report: Report) -> Section:
     labels = np.array([(outcome.host_label, outcome.device_label) for outcome in report.outcomes])
     labels[(labels < 0) | (labels > unknown)] = unknown
     if (labels == unknown).any():
-        names.append("unknown")
+        names.append(unknown_name(names))
     matrix = np.zeros((len(names), len(names)), int)
     for host_label, device_label in labels:
         matrix[host_label, device_label] += 1

@@ -42,8 +42,9 @@ def ranking(rows: Sequence[Row]) -> Table:
     for row in rows:
         low, high = row["interval"]
         tied = "yes" if row["tied"] else ""
-        lines.append([*_cells(row, choices), f"{row['macro_f1']:.3f}", f"{low:.3f} to {high:.3f}", tied])
-    return [*choices, "macro F1", "95% over subjects", "tied for first"], lines
+        steady = "" if row["steady"]["macro_f1"] is None else f"{row['steady']['macro_f1']:.3f}"
+        lines.append([*_cells(row, choices), f"{row['macro_f1']:.3f}", f"{low:.3f} to {high:.3f}", tied, steady])
+    return [*choices, "macro F1", "95% interval", "tied for first", "steady F1"], lines
 
 
 def _cost_cell(row: Row, name: str) -> str:

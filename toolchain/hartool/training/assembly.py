@@ -12,7 +12,7 @@ from hartool.models.classical.feature_model import FeatureModel
 from hartool.models.model import HeldOut, Model
 from hartool.training.evaluation import Evaluation
 from hartool.training.settings import Settings
-from hartool.training.single_fit import conditioned, conditioning_of, decision_of, thinned
+from hartool.training.single_fit import Fit, conditioning_of, training_windows
 from hartool.training.splits import Split
 
 _MAX_REPLAY_VALUES = 1_500_000  # 3 MB of samples
@@ -30,16 +30,17 @@ def _card(
     dataset: Dataset, settings: Settings, split: Split, classifier: Classifier, evaluation: Evaluation
 ) -> dict[str, Any]:
     """Record how a model was trained and how it scored, as plain data."""
-    options = settings.model_options()
+    options, signal = settings.model_options(), split.train.signal
     return {
         "data": dataset.name,
         "sensors": list(dataset.sensors),
         "options": {name: list(value) if isinstance(value, tuple) else value for name, value in options.items()},
         "lowpass_hz": settings.lowpass_hz,
         "seed": settings.seed,
-        "train_windows": len(thinned(split.train, settings)),
+        "reject": settings.reject,
+        "train_windows": len(training_windows(split.train, settings)),
         "scores": evaluation.to_json(),
-        "importances": _importances(classifier, split.train.signal),
+        "importances": _importances(classifier, conditioning_of(settings, signal).output(signal)),
     }
 
 
@@ -53,7 +54,7 @@ def _held_out(test: Windows) -> HeldOut:
     recordings = np.unique(recording_of_window)
     total_values = np.diff(corpus.edges)[recordings].sum() * len(signal.channels)
     share = min(1.0, _MAX_REPLAY_VALUES / total_values)
-    pieces, labels = [], []
+    pieces, labels, steady = [], [], []
     for recording in recordings:
         # These count the corpus's windows, not its samples.
         begin, end = np.searchsorted(corpus.starts, corpus.edges[recording : recording + 2])
@@ -62,26 +63,26 @@ def _held_out(test: Windows) -> HeldOut:
         kept = np.arange(first, first + count)
         pieces.append(corpus.samples[corpus.starts[kept[0]] : corpus.starts[kept[-1]] + signal.window])
         labels.append(np.where(np.isin(kept, test.indices), corpus.labels[kept], UNLABELLED))
+        steady.append(corpus.steady[kept] & (labels[-1] != UNLABELLED))
     return HeldOut(
         samples=np.concatenate(pieces),
         edges=np.cumsum([0, *map(len, pieces)]),
         labels=np.concatenate(labels).astype(np.int16),
+        steady=np.concatenate(steady),
     )
 
 
-def assemble_model(
-    dataset: Dataset, settings: Settings, split: Split, classifier: Classifier, evaluation: Evaluation
-) -> Model:
-    """Make the whole model of a classifier that was fitted on `split`, which is given here before conditioning."""
+def assemble_model(dataset: Dataset, settings: Settings, split: Split, fit: Fit, evaluation: Evaluation) -> Model:
+    """Make the whole model of a classifier that was fitted on `split`."""
     corpus = split.train.corpus
     conditioning = conditioning_of(settings, corpus.signal)
     return Model(
         kind=settings.model,
         signal=corpus.signal,
         classes=corpus.classes,
-        classifier=classifier,
+        classifier=fit.classifier,
         held_out=_held_out(split.test),
-        card=_card(dataset, settings, conditioned(split, settings), classifier, evaluation),
+        card=_card(dataset, settings, split, fit.classifier, evaluation),
         conditioning=conditioning,
-        decision=decision_of(settings),
+        decision=fit.decision,
     )

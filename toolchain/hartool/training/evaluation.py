@@ -1,7 +1,7 @@
 """A model's predictions on windows it never saw, and the scores that follow from them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,8 @@ import numpy as np
 from hartool.data.recording import natural_order
 from hartool.training import metrics
 from hartool.training.splits import is_optimistic
+from hartool.training.timeline import Track, timeline_scores
+from hartool.training.untaught import Refusals, rejection_scores
 
 _MAX_AUC_SUBJECTS = 300  # the interval of the ROC AUC takes time in the square of this
 
@@ -25,6 +27,9 @@ class Fold:
     train_subjects: list[str]
     fixed: "Fold | None" = None  # its answers on the test subjects that are in no fold
     people_known: bool = True  # if not, the paths of some recordings stand in for their subjects
+    steady: np.ndarray | None = None  # whether the window is all of one class; None if each one is
+    tracks: list[Track] = field(default_factory=list)  # its answers on whole recordings, if they are of unseen people
+    refusals: Refusals | None = None  # on the same people, if it rejects
 
 
 def _summary(matrix: np.ndarray) -> dict[str, Any]:
@@ -33,18 +38,29 @@ def _summary(matrix: np.ndarray) -> dict[str, Any]:
     return scores | {"windows": int(matrix.sum())}
 
 
+def _steady_summary(folds: Sequence[Fold], classes: int) -> dict[str, Any]:
+    """The overall scores of these folds' steady windows, which are None if there are none."""
+    matrix = np.zeros((classes, classes + 1), int)
+    for fold in folds:
+        rows = slice(None) if fold.steady is None else fold.steady
+        matrix += metrics.confusion(fold.truth[rows], fold.labels[rows], classes)
+    return metrics.brief(matrix)
+
+
 @dataclass(frozen=True)
 class Evaluation:
     """How well a model recognises windows that it was not trained on.
 
     A fold is one round of training on some windows and testing on others. The scores are computed from the answers of
-    all the folds together. They are those of the model as it is deployed, after quantisation.
+    all the folds together. They are those of the model as it is deployed, after quantisation, on every window whose
+    centre is labelled.
     """
 
     classes: tuple[str, ...]  # The names of the classes, in the order of their numbers.
     scheme: str  # How the windows were divided into folds, such as subjects:5.
     folds: list[Fold]  # The true labels and the model's answers in each fold.
     subject_wise: "Evaluation | None" = None  # Scores on unseen people, if the scheme does not keep people apart.
+    withheld: Sequence[Fold] = ()  # With `reject`, more folds, in each of which one class was kept from the model.
 
     @property
     def macro_f1(self) -> float:
@@ -55,6 +71,16 @@ class Evaluation:
     def accuracy(self) -> float:
         """The share of the windows that were given the right label, from 0 to 1."""
         return float(metrics.overall(self._confusion(self.folds))["accuracy"])
+
+    @property
+    def steady(self) -> dict[str, Any]:
+        """The `macro_f1`, `accuracy` and number of `windows` over only the windows that are all of one class."""
+        return _steady_summary(self.folds, len(self.classes))
+
+    @property
+    def tracks(self) -> list[Track]:
+        """The truth and the answers over time, for each recording of a person whom the model had not seen."""
+        return [track for fold in (self.subject_wise or self).folds for track in fold.tracks]
 
     def by_subject(self) -> dict[str, np.ndarray]:
         """Return each subject's confusion matrix, by the subject's name.
@@ -89,6 +115,9 @@ class Evaluation:
             "people_known": all(fold.people_known for fold in self.folds),
             "subject_wise": self._subject_wise_scores(),
             "fixed_test": self._fixed_test_scores(),
+            "steady": self.steady,
+            "timeline": timeline_scores(self.tracks, self.classes),
+            "rejection": self._rejection_scores(),
             "float": _summary(float_matrix),
             "classes": list(self.classes),
             "confusion": metrics.without_empty_unknown(matrix).tolist(),
@@ -98,9 +127,9 @@ class Evaluation:
             "folds": [self._fold_scores(fold) for fold in self.folds],
         }
 
-    def _pooled(self, field: str) -> np.ndarray:
+    def _pooled(self, name: str) -> np.ndarray:
         """One of the arrays of Fold, joined over all the folds."""
-        return np.concatenate([getattr(fold, field) for fold in self.folds])
+        return np.concatenate([getattr(fold, name) for fold in self.folds])
 
     def _confusion(self, folds: Sequence[Fold]) -> np.ndarray:
         """The confusion matrix of the deployed model, over these folds together."""
@@ -154,7 +183,12 @@ class Evaluation:
     def _subject_wise_scores(self) -> dict[str, Any] | None:
         if self.subject_wise is None:
             return None
-        return _summary(self._confusion(self.subject_wise.folds)) | {"cv": self.subject_wise.scheme}
+        unseen = self.subject_wise
+        return _summary(self._confusion(unseen.folds)) | {"cv": unseen.scheme, "steady": unseen.steady}
+
+    def _rejection_scores(self) -> dict[str, Any] | None:
+        folds = self.withheld or (self.subject_wise or self).folds
+        return rejection_scores([fold.refusals for fold in folds if fold.refusals], withheld=bool(self.withheld))
 
     def _fixed_test_scores(self) -> dict[str, Any] | None:
         """The scores of all the folds' models on the subjects that are in no fold, if there are any."""

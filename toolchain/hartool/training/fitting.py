@@ -20,6 +20,7 @@ from hartool.training.ranges import with_training_ranges
 from hartool.training.settings import Settings
 from hartool.training.single_fit import conditioned, fit_and_test
 from hartool.training.splits import Split, cross_validation, hold_out, is_optimistic
+from hartool.training.untaught import has_untaught, withholding
 
 _SUBJECT_WISE_FOLDS = 5  # for a refit, and beside an optimistic scheme
 
@@ -51,7 +52,10 @@ def _warn_of_one_sided_classes(splits: Sequence[Split], notify: Notify) -> None:
 def _labelled_windows(dataset: Dataset, settings: Settings, notify: Notify) -> Windows:
     for warning in settings.idle_options().values():
         notify(warning)
-    return prepare(dataset, settings, notify).labelled()
+    corpus = prepare(dataset, settings, notify)
+    if corpus.other and not settings.reject and not settings.other:
+        notify("The recordings of other activities have no effect without --reject.")
+    return corpus.labelled()
 
 
 def _ranged(splits: Sequence[Split], dataset: Dataset, settings: Settings) -> list[Split]:
@@ -76,9 +80,9 @@ def train(
     split = hold_out(_labelled_windows(dataset, settings, notify), test_subjects, settings.seed)
     _warn_of_one_sided_classes([split], notify)
     (split,) = _ranged([split], dataset, settings)
-    classifier, fold = fit_and_test(conditioned(split, settings), settings, progress)
-    evaluation = Evaluation(split.train.corpus.classes, "held-out subjects", [fold])
-    return Training(assemble_model(dataset, settings, split, classifier, evaluation), evaluation)
+    fit = fit_and_test(split, settings, progress)
+    evaluation = Evaluation(split.train.corpus.classes, "held-out subjects", [fit.fold])
+    return Training(assemble_model(dataset, settings, split, fit, evaluation), evaluation)
 
 
 def refit(
@@ -101,25 +105,25 @@ def refit(
     cv = f"subjects:{min(_SUBJECT_WISE_FOLDS, len(people))}"
     splits = cross_validation(windows, cv, settings.seed)
     _warn_of_one_sided_classes(splits, notify)
-    folds = _run_folds(splits, dataset, settings, lambda done, total: progress(done, total + 1))
+    folds = _run_folds(_ranged(splits, dataset, settings), settings, lambda done, total: progress(done, total + 1))
     evaluation = Evaluation(windows.corpus.classes, cv, folds)
     everybody = Split(train=windows, test=replayed)
-    classifier, _ = fit_and_test(conditioned(everybody, settings), settings)
+    fit = fit_and_test(everybody, settings)
     progress(len(splits) + 1, len(splits) + 1)
-    model = assemble_model(dataset, settings, everybody, classifier, evaluation)
+    model = assemble_model(dataset, settings, everybody, fit, evaluation)
     card = model.card | {"refit": {"subjects": people, "tuned": tuned}}
     return Training(dataclasses.replace(model, card=card), evaluation)
 
 
 def _run_fold(split: Split, settings: Settings) -> Fold:
     """Fit and test on one split. The classifier is dropped here, so that a worker need not send it back."""
-    _, fold = fit_and_test(split, settings)
-    return fold
+    return fit_and_test(split, settings).fold
 
 
-def _run_folds(splits: Sequence[Split], dataset: Dataset, settings: Settings, progress: Progress) -> list[Fold]:
+def _run_folds(splits: Sequence[Split], settings: Settings, progress: Progress) -> list[Fold]:
     """Fit and test on each split, on all cores. The folds come back in the order of the splits."""
-    splits = [conditioned(split, settings) for split in _ranged(splits, dataset, settings)]
+    for split in splits:
+        conditioned(split.train, settings)  # once, for all the workers
     # scikit-learn works outside the interpreter's lock, and threads share the features. Networks need processes.
     backend = "loky" if find_family(settings.model).needs_nn else "threading"
     pool = joblib.Parallel(n_jobs=min(len(splits), joblib.cpu_count()), backend=backend, return_as="generator")
@@ -152,6 +156,9 @@ def evaluate(
     `test_subjects` names people who stay out of every fold, and on whom each fold's model is scored as well. Pass
     ["auto"] to have about a fifth of them chosen.
 
+    With `reject`, it also measures how much of an untaught activity is refused. If the data has none beside the
+    classes, it trains one more model for each class, without that class.
+
     `notify` is called with the text of each warning. `progress` is called with the number of folds that are done and
     the number that there are.
     """
@@ -160,11 +167,16 @@ def evaluate(
     splits = cross_validation(windows, cv, settings.seed, test_subjects)
     _warn_of_one_sided_classes(splits, notify)
     subject_count = len(set(windows.subjects))
-    if not is_optimistic(cv) or subject_count < 2:
-        return Evaluation(corpus.classes, cv, _run_folds(splits, dataset, settings, progress))
-
     subject_wise_cv = f"subjects:{min(_SUBJECT_WISE_FOLDS, subject_count)}"
-    subject_wise_splits = cross_validation(windows, subject_wise_cv, settings.seed)
-    folds = _run_folds(splits + subject_wise_splits, dataset, settings, progress)
-    subject_wise = Evaluation(corpus.classes, subject_wise_cv, folds[len(splits) :])
-    return Evaluation(corpus.classes, cv, folds[: len(splits)], subject_wise)
+    subject_wise_splits = []
+    if is_optimistic(cv) and subject_count > 1:
+        subject_wise_splits = cross_validation(windows, subject_wise_cv, settings.seed)
+    ranged = _ranged(splits + subject_wise_splits, dataset, settings)
+    unseen = ranged[len(splits) :] if is_optimistic(cv) else ranged
+    withheld = withholding(unseen) if settings.reject and unseen and not has_untaught(unseen) else []
+
+    folds = _run_folds(ranged + withheld, settings, progress)
+    subject_wise = None
+    if subject_wise_splits:
+        subject_wise = Evaluation(corpus.classes, subject_wise_cv, folds[len(splits) : len(ranged)])
+    return Evaluation(corpus.classes, cv, folds[: len(splits)], subject_wise, folds[len(ranged) :])

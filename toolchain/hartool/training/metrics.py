@@ -70,6 +70,12 @@ def overall(matrices: np.ndarray) -> dict[str, np.ndarray]:
     }
 
 
+def brief(matrix: np.ndarray) -> dict[str, float | None]:
+    """The macro F1 and accuracy of a confusion matrix, or None if it is empty, and how many windows it counts."""
+    scores, windows = overall(matrix), int(matrix.sum())
+    return {name: float(scores[name]) if windows else None for name in ("macro_f1", "accuracy")} | {"windows": windows}
+
+
 def subject_draws(subjects: int) -> np.ndarray:
     """Draw the bootstrap samples. Returns how often each subject is in each, as [draws][subjects].
 

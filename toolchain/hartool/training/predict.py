@@ -1,12 +1,19 @@
 """Labelling new recordings with a trained model."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from hartool.data.recording import Dataset
 from hartool.data.resample import at_rate
 from hartool.data.windows import Corpus, cut
 from hartool.models.base import SCORE_ONE
-from hartool.models.model import Model, streamed_answers
+from hartool.models.decision import UNKNOWN
+from hartool.models.model import Model, streamed_scores
+from hartool.training import metrics
+from hartool_hil.naming import unknown_name
 from hartool_targets.errors import InputError
 
 
@@ -17,9 +24,12 @@ class Prediction:
     path: str  # The recording that the window is from.
     start_s: float  # When the window begins, in seconds from the start of the recording.
     end_s: float  # When the window ends, in seconds from the start of the recording.
-    label: str  # The predicted class, or "unknown" if the model is less sure than its `min_confidence`.
+    label: str  # The predicted class, or "unknown". If a class has that name, the latter is "(unknown)".
     confidence: float  # The score of the best class, from 0 to 1.
-    truth: str | None  # The recording's own label, or None unless the whole window is of one of the model's classes.
+    truth: str | None  # The recording's own label at the window's centre, if that is one of the model's classes.
+    steady: bool = False  # Whether the whole window is of that class.
+    refused: bool = False  # Whether the model named no class, because of its `reject` or its `min_confidence`.
+    novelty: float | None = None  # How unlike its classes the window is, from 0 to 1, if the model has `reject`.
 
 
 def cut_for(model: Model, dataset: Dataset) -> Corpus:
@@ -29,6 +39,19 @@ def cut_for(model: Model, dataset: Dataset) -> Corpus:
     if not len(corpus.starts):
         raise InputError(f"No recording is as long as the model's window, {signal.window} samples.")
     return corpus
+
+
+def prediction_scores(predictions: Sequence[Prediction], classes: Sequence[str]) -> dict[str, Any]:
+    """Score the predictions that have a true label, and under "steady" those whose window is all of one class."""
+
+    def summary(chosen: Sequence[Prediction]) -> dict[str, Any]:
+        truth = np.array([classes.index(str(each.truth)) for each in chosen], int)
+        labels = np.array([UNKNOWN if each.refused else classes.index(each.label) for each in chosen], int)
+        return metrics.brief(metrics.confusion(truth, labels, len(classes)))
+
+    labelled = summary([each for each in predictions if each.truth is not None])
+    labelled["labelled_windows"] = labelled.pop("windows")
+    return labelled | {"steady": summary([each for each in predictions if each.steady])}
 
 
 def predict(model: Model, dataset: Dataset) -> list[Prediction]:
@@ -43,17 +66,23 @@ def predict(model: Model, dataset: Dataset) -> list[Prediction]:
     windows = corpus.all()
     recordings = windows.recordings
     starts = windows.starts - corpus.edges[recordings]  # in samples, from the start of each window's recording
-    answers = streamed_answers(model.classifier, model.decision, model.conditioning.apply(windows))
+    answers = model.decision.answers(
+        streamed_scores(model.classifier, model.decision, model.conditioning.apply(windows))
+    )
     predictions = []
-    for recording, start, answer, truth in zip(recordings.tolist(), starts, answers, windows.labels, strict=True):
+    rows = zip(recordings.tolist(), starts, answers, windows.labels, windows.steady.tolist(), strict=True)
+    for recording, start, answer, truth, steady in rows:
         label, confidence = answer[:2]
         prediction = Prediction(
             path=corpus.paths[recording],
             start_s=round(start / signal.rate_hz, 3),
             end_s=round((start + signal.window) / signal.rate_hz, 3),
-            label=model.classes[label] if label >= 0 else "unknown",
+            label=model.classes[label] if label >= 0 else unknown_name(model.classes),
             confidence=round(int(confidence) / SCORE_ONE, 4),
             truth=model.classes[truth] if truth >= 0 else None,
+            steady=steady,
+            refused=bool(label < 0),
+            novelty=round(int(answer[-1]) / SCORE_ONE, 4) if model.decision.rejects else None,
         )
         predictions.append(prediction)
     return predictions

@@ -6,7 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from hartool.data.ingest.names import SIGNAL_KINDS
-from hartool.data.recording import UNLABELLED, Dataset, natural_order
+from hartool.data.other import OTHER
+from hartool.data.recording import Dataset, natural_order
 from hartool.data.repeats import without_repeats
 from hartool.data.resample import at_rate, usual_rate
 from hartool.data.sensors import keep_sensors
@@ -88,6 +89,7 @@ def _classes_present(dataset: Dataset) -> list[str]:
     names: list[str] = []
     for recording in dataset.recordings:
         names += [recording.label_names[label] for label in np.unique(recording.labels) if label >= 0]
+    names = [name for name in names if name != OTHER]
     if not names:
         raise InputError(
             "The data has no labels. Name their column with --label-column, or pass --layout or --intervals."
@@ -104,52 +106,67 @@ def _find_class(name: str, present: list[str]) -> str:
     raise InputError(f'There is no class "{name}". The classes are {", ".join(present)}.')
 
 
-def _classes(dataset: Dataset, wanted: tuple[str, ...]) -> list[str]:
-    """The classes to tell apart: those that are wanted, in that order, or else all."""
+def _classes(dataset: Dataset, settings: Settings) -> tuple[list[str], list[str]]:
+    """Find the classes to tell apart, and those that are examples of what to refuse.
+
+    The former are those that are wanted, in that order, or else all the rest.
+    """
     present = _classes_present(dataset)
-    classes = list(dict.fromkeys(_find_class(name, present) for name in wanted)) or present
+    other = [_find_class(name, present) for name in settings.other]
+    classes = list(dict.fromkeys(_find_class(name, present) for name in settings.classes))
+    if both := [name for name in classes if name in other]:
+        raise InputError(f"{both[0]} is in both --classes and --other. Take it out of one.")
+    classes = classes or [name for name in present if name not in other]
+    if not classes:
+        raise InputError("--other names every class, so none is left to learn.")
     if len(classes) > MAX_CLASSES:
         raise InputError(
             f"The data has {len(classes)} classes, and the limit is {MAX_CLASSES}. Check the label column, "
             "or pass --classes."
         )
-    return classes
+    return classes, [*other, OTHER]
 
 
-def _keep_classes(corpus: Corpus, kept: np.ndarray) -> Corpus:
-    """Keep the classes with these numbers, and number them afresh. The windows of the others lose their labels."""
-    new_labels = np.full(len(corpus.classes) + 1, UNLABELLED)  # the extra entry is where UNLABELLED, -1, looks
-    new_labels[kept] = np.arange(len(kept))
-    classes = tuple(corpus.classes[label] for label in kept)
-    return dataclasses.replace(corpus, classes=classes, labels=new_labels[corpus.labels])
+def _with_examples_to_refuse(corpus: Corpus, names: list[str], dataset: Dataset, notify: Notify) -> Corpus:
+    """Set the windows with these labels apart from the other untaught ones."""
+    other = {name: windows for name, windows in corpus.untaught.items() if name in names}
+    given = {name for recording in dataset.recordings for name in recording.label_names}
+    if empty := [name for name in names if name in given and name not in other]:
+        notify(f"--other has no window of {corpus.signal.window} samples of {', '.join(empty)}.")
+    untaught = {name: windows for name, windows in corpus.untaught.items() if name not in names}
+    return dataclasses.replace(corpus, untaught=untaught, other=other)
 
 
-def _without_scarce_classes(corpus: Corpus, asked_for: bool, notify: Notify) -> Corpus:
-    """Leave out the classes that have too few windows, or refuse if the user asked for them.
+def _without_scarce_classes(corpus: Corpus, settings: Settings, notify: Notify) -> Corpus:
+    """Leave out the classes that have too few windows to train on, or refuse if the user asked for them.
 
     A class that was asked for needs one window. One that came along unasked needs enough to learn from.
     """
-    counts = np.bincount(corpus.labelled().labels, minlength=len(corpus.classes))
-    needed = 1 if asked_for else min(_ENOUGH_WINDOWS, max(1, counts.max() // _MAX_IMBALANCE))
+    windows = corpus.labelled()
+    counts = np.bincount(windows.labels[windows.steady | (not settings.steady)], minlength=len(corpus.classes))
+    needed = 1 if settings.classes else min(_ENOUGH_WINDOWS, max(1, counts.max() // _MAX_IMBALANCE))
     scarce = np.flatnonzero(counts < needed)
     if not len(scarce):
         return corpus
-    kept = np.flatnonzero(counts >= needed)
+    kept = np.flatnonzero(counts >= needed).tolist()
     names = ", ".join(f"{corpus.classes[label]} ({counts[label]})" for label in scarce)
-    problem = f"Too few whole windows of {corpus.signal.window} samples lie within: {names}."
-    if asked_for or len(kept) < 2:
+    where = "lie wholly within" if settings.steady else "have their centre in"
+    problem = f"Too few windows of {corpus.signal.window} samples {where}: {names}."
+    if settings.classes or len(kept) < 2:
         raise InputError(f"{problem} Use a shorter --window.")
     notify(f"{problem} They are left out; a shorter --window may keep them.")
-    return _keep_classes(corpus, kept)
+    return corpus.with_classes(kept)
 
 
 def prepare(dataset: Dataset, settings: Settings, notify: Notify) -> Corpus:
     """Cut a data set into the windows that these settings train on. `notify` is told of all that is left out."""
     settings.model_options()  # refuses bad settings before any work is done
     dataset = _cleaned(dataset, settings, notify)
-    corpus = cut(dataset.recordings, _signal(dataset, settings), _classes(dataset, settings.classes))
+    classes, other = _classes(dataset, settings)
+    corpus = cut(dataset.recordings, _signal(dataset, settings), classes)
+    corpus = _with_examples_to_refuse(corpus, other, dataset, notify)
     corpus = dataclasses.replace(corpus, needed_ranges=needed_ranges(dataset, settings.ranges))
-    corpus = _without_scarce_classes(corpus, asked_for=bool(settings.classes), notify=notify)
+    corpus = _without_scarce_classes(corpus, settings, notify)
     if len(corpus.classes) < 2:
         raise InputError(f"There is only one class, {corpus.classes[0]}. A model needs two or more.")
     if not corpus.people_known:

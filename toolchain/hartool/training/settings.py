@@ -102,6 +102,29 @@ class Settings:
             key=False,
         ),
     ] = None
+    steady: Annotated[
+        bool,
+        Option(
+            "Train only on the windows that are all of one class, as papers do. Every window is still scored.",
+            group="windows",
+        ),
+    ] = False
+    reject: Annotated[
+        float,
+        Option(
+            'Answer "unknown" for windows that are unlike the classes. The value, such as 5%, is the share of a new '
+            "person's known windows that may be lost to that. Training takes four times as long.",
+            least=0,
+            most=0.5,
+            percent=True,
+        ),
+    ] = 0
+    other: Annotated[
+        tuple[str, ...],
+        Option(
+            "Examples of what --reject is to refuse: labels of the data, or files and folders of other activities.",
+        ),
+    ] = ()
 
     def family_options(self) -> Any:
         """Check all the settings, and return the model's options as its family's own dataclass."""
@@ -126,6 +149,8 @@ class Settings:
                 warnings[name] = f"{declaration.flag} has no effect on the {self.model} {when}."
         if self.max_windows and family.needs_nn:
             warnings["max_windows"] = "--max-windows has no effect on a network, which draws from all the windows."
+        if self.other and not self.reject:
+            warnings["other"] = "--other has no effect without --reject, but to leave those classes out."
         return warnings
 
     def model_options(self) -> dict[str, Any]:

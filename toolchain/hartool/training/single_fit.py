@@ -1,5 +1,7 @@
 """Fitting one classifier on one split and testing it: the step that `train`, `evaluate` and every trial share."""
 
+import dataclasses
+
 import numpy as np
 from threadpoolctl import threadpool_limits
 
@@ -9,17 +11,24 @@ from hartool.data.windows import Windows
 from hartool.dsp.conditioning import Conditioning, design
 from hartool.models.base import SCORE_ONE, Classifier, Fitted, Progress, Task, no_progress
 from hartool.models.catalogue import find_family
-from hartool.models.decision import Decision
-from hartool.models.model import streamed_answers
+from hartool.models.decision import UNKNOWN, Decision, novelty
+from hartool.models.model import classify, streamed_scores
+from hartool.training import refusing
 from hartool.training.evaluation import Fold
 from hartool.training.settings import Settings
 from hartool.training.splits import Split
+from hartool.training.timeline import tracks
+from hartool.training.untaught import Refusals, count_refusals
 from hartool_targets.errors import InputError
 
 
-def decision_of(settings: Settings) -> Decision:
-    """How these settings turn a classifier's scores into a label."""
-    return Decision(settings.smoothing, round(settings.min_confidence * SCORE_ONE))
+@dataclasses.dataclass(frozen=True)
+class Fit:
+    """A classifier, how its scores become a label, and its answers on the test side of a split."""
+
+    classifier: Classifier
+    decision: Decision
+    fold: Fold
 
 
 def conditioning_of(settings: Settings, signal: Signal) -> Conditioning:
@@ -27,16 +36,18 @@ def conditioning_of(settings: Settings, signal: Signal) -> Conditioning:
     return design(signal, settings.lowpass_hz, settings.magnitudes)
 
 
-def conditioned(split: Split, settings: Settings) -> Split:
-    """A split's windows as the classifier sees them."""
-    return split.within(conditioning_of(settings, split.train.signal).apply(split.train).corpus)
+def conditioned(windows: Windows, settings: Settings) -> Windows:
+    """Windows as the classifier sees them."""
+    return conditioning_of(settings, windows.signal).apply(windows)
 
 
-def thinned(windows: Windows, settings: Settings) -> Windows:
-    """Keep about `max_windows` of the windows, evenly spaced. A network keeps them all.
+def training_windows(windows: Windows, settings: Settings) -> Windows:
+    """Choose the windows to learn from: with `steady` only those, and of a feature model about `max_windows`.
 
-    Every class keeps the same share, but a rare one is not thinned below a hundredth of `max_windows`.
+    Every class is thinned by the same share, evenly, but a rare one not below a hundredth of `max_windows`.
     """
+    if settings.steady:
+        windows = windows[windows.steady]
     if not settings.max_windows or len(windows) <= settings.max_windows or find_family(settings.model).needs_nn:
         return windows
     share = settings.max_windows / len(windows)
@@ -51,7 +62,7 @@ def thinned(windows: Windows, settings: Settings) -> Windows:
 
 def _task(split: Split, settings: Settings, progress: Progress) -> Task:
     """What a model is to learn from the training side of a split."""
-    windows = thinned(split.train, settings)
+    windows = training_windows(split.train, settings)
     labels = windows.labels
     if len(np.unique(labels)) < 2:
         names = ", ".join(natural_order(split.test.subjects))
@@ -60,9 +71,11 @@ def _task(split: Split, settings: Settings, progress: Progress) -> Task:
         )
     class_sizes = np.bincount(labels)
     weights = class_sizes[labels] ** -float(settings.balance)
+    if settings.reject:
+        windows, weights = refusing.with_none_of_these(windows, weights, settings.seed)
     return Task(
-        windows=windows,
-        labels=labels,
+        windows=conditioned(windows, settings),
+        labels=windows.labels,
         people=windows.subjects,
         weights=weights / weights.mean(),
         options=settings.family_options(),
@@ -71,27 +84,61 @@ def _task(split: Split, settings: Settings, progress: Progress) -> Task:
     )
 
 
-def _test(fitted: Fitted, decision: Decision, windows: Windows, trained_on: list[str], fixed: Fold | None) -> Fold:
-    """Collect a model's answers on these windows."""
-    answers = streamed_answers(fitted.classifier, decision, windows)  # a row is the label, its confidence, the scores
+def _part_of(progress: Progress, part: int, parts: int) -> Progress:
+    """Report one of several equal pieces of work as progress on them all."""
+    return lambda done, total: progress(part * total + done, parts * total)
+
+
+def _fit(split: Split, settings: Settings, progress: Progress) -> tuple[Fitted, Decision]:
+    """Fit a classifier. To find a limit for its novelty, fit others without each group of its people first."""
+    fit = find_family(settings.model).fit
+    decision = Decision(settings.smoothing, round(settings.min_confidence * SCORE_ONE))
+    rehearsals = refusing.rehearsals(split.train, settings.seed) if settings.reject else []
+    novelties = []
+    for number, rehearsal in enumerate(rehearsals):
+        fitted = fit(_task(rehearsal, settings, _part_of(progress, number, len(rehearsals) + 1)))
+        novelties.append(novelty(streamed_scores(fitted.classifier, decision, conditioned(rehearsal.test, settings))))
+    if novelties:
+        limit = refusing.novelty_limit(np.concatenate(novelties), settings.reject)
+        decision = dataclasses.replace(decision, novelty_limit=limit)
+    return fit(_task(split, settings, _part_of(progress, len(rehearsals), len(rehearsals) + 1))), decision
+
+
+def _test(fitted: Fitted, decision: Decision, settings: Settings, train: Windows, test: Windows) -> Fold:
+    """Collect a model's answers on the test windows, and on the timelines of people whom it was not trained on."""
+    corpus = test.corpus
+    is_unseen = not set(test.subjects) & set(train.subjects)
+    if is_unseen and decision.rejects:
+        every = corpus.all()
+        streamed = every[np.isin(every.subjects, list(set(test.subjects)))]
+    else:
+        streamed = test.whole_recordings() if is_unseen or decision.smoothing > 1 else test
+    scores = classify(fitted.classifier, conditioned(streamed, settings))
+    answers = decision.answers(decision.smoothed(scores, streamed.recordings))  # label, confidence, scores
+    tested = answers[np.searchsorted(streamed.indices, test.indices)]
+    unsmoothed = decision.answers(scores)[:, 0] if decision.smoothing > 1 else None
+    float_labels = fitted.float_labels(conditioned(test, settings))
+    refusals: Refusals | None = None
+    if is_unseen and decision.rejects:
+        refusals = count_refusals(streamed, answers[:, 0] == UNKNOWN)
     return Fold(
-        truth=windows.labels,
-        subjects=windows.subjects,
-        labels=answers[:, 0],
-        scores=answers[:, 2:],
-        float_labels=fitted.float_labels(windows),
-        train_subjects=trained_on,
-        fixed=fixed,
-        people_known=windows.corpus.people_known,
+        truth=test.labels,
+        subjects=test.subjects,
+        labels=tested[:, 0],
+        scores=tested[:, 2 : 2 + len(corpus.classes)],
+        float_labels=np.where(float_labels < len(corpus.classes), float_labels, UNKNOWN),
+        train_subjects=natural_order(train.subjects),
+        people_known=corpus.people_known,
+        steady=test.steady,
+        tracks=tracks(streamed, answers[:, 0], unsmoothed) if is_unseen else [],
+        refusals=refusals,
     )
 
 
-def fit_and_test(split: Split, settings: Settings, progress: Progress = no_progress) -> tuple[Classifier, Fold]:
-    """Fit a classifier to the training side of a split. Returns it, and its answers on the test side."""
-    task = _task(split, settings, progress)
-    decision = decision_of(settings)
-    trained_on = natural_order(task.people)
+def fit_and_test(split: Split, settings: Settings, progress: Progress = no_progress) -> Fit:
+    """Fit a classifier to the training side of a split, and test it. The split's windows are not yet conditioned."""
     with threadpool_limits(1):  # so that the result does not depend on the number of cores
-        fitted = find_family(settings.model).fit(task)
-        fixed = _test(fitted, decision, split.fixed, trained_on, fixed=None) if split.fixed else None
-        return fitted.classifier, _test(fitted, decision, split.test, trained_on, fixed)
+        fitted, decision = _fit(split, settings, progress)
+        fixed = _test(fitted, decision, settings, split.train, split.fixed) if split.fixed else None
+        fold = _test(fitted, decision, settings, split.train, split.test)
+    return Fit(fitted.classifier, decision, dataclasses.replace(fold, fixed=fixed))

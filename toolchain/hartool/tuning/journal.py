@@ -37,8 +37,22 @@ class Journal:
         return dict(result)
 
     def record(self, key: str, trial: dict[str, Any], result: dict[str, Any]) -> None:
-        """Keep a trial's result. The trial itself is kept only for people who read the file."""
+        """Keep a trial's result."""
         self._connection.execute("REPLACE INTO trials VALUES (?, ?, ?)", [key, json.dumps(trial), json.dumps(result)])
+
+    def steady_only_trials(self) -> list[dict[str, Any]]:
+        """The choices and results of the trials that hartool 0.1.0 scored, which it did on steady windows alone.
+
+        Their scores are moved under "steady", so that nothing can rank them beside scores on every window.
+        """
+        rows = []
+        for trial, result in self._connection.execute("SELECT trial, result FROM trials ORDER BY rowid"):
+            row = json.loads(trial) | json.loads(result)
+            if "macro_f1" in row and "steady" not in row:
+                windows = sum(sum(map(sum, matrix)) for matrix in row.pop("confusions").values())
+                row["steady"] = {"macro_f1": row.pop("macro_f1"), "accuracy": row.pop("accuracy"), "windows": windows}
+                rows.append(row)
+        return rows
 
     def seconds_spent(self, search_key: str) -> float:
         """How long a search has run so far, which is 0 for a new one."""

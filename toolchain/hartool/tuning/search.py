@@ -65,6 +65,7 @@ class Search:
     ran: int  # How many trials this call ran. The rest were found in the study.
     winner: Row | None  # The best trial that fits, if any does, with its final model's costs on the virtual board.
     training: Training | None  # The winner's final model and its scores on the test subjects; None if none fits.
+    earlier: Sequence[Row] = ()  # The study's trials from hartool 0.1.0, which have only "steady" scores and no rank.
 
     @property
     def nearest_miss(self) -> Row | None:
@@ -86,6 +87,7 @@ class Search:
             "held_out": self.training.model.card["scores"] if self.training else None,
             "nearest_miss": None if self.winner else self.nearest_miss,
             "trials": self.trials,
+            "earlier": list(self.earlier),
         }
 
 
@@ -218,6 +220,7 @@ def search(
         search_key = fingerprint(problem.identity, repr(space), limits, ahead)  # all that decides its course
         exploration = Exploration(runner, search_key, goal.seconds, goal.trials, progress)
         finished = _finished(exploration.run(space, limits, ahead), problem, runner)
+        earlier = runner.journal.steady_only_trials()
 
     rows = [entry.row for entry in finished]
     check_some_worked(rows)
@@ -238,4 +241,5 @@ def search(
         ran=runner.ran,
         winner=winner,
         training=training,
+        earlier=earlier,
     )

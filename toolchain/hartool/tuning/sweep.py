@@ -27,7 +27,7 @@ class Sweep:
     """What `sweep` returns: every trial, ranked by its macro F1.
 
     A trial is a dictionary of its choices ("model", "sensor", "window", "rate_hz", "overlap" and "options") and its
-    results. A ranked one has "macro_f1", "accuracy" and "interval", which is the 95% interval of the macro F1. Its
+    results. A ranked one has "macro_f1", "accuracy", "steady" and "interval", the 95% interval of the macro F1. Its
     "tied" is true if these subjects are not enough to tell it apart from the best.
     """
 
@@ -37,6 +37,7 @@ class Sweep:
     failed: list[Row]  # The trials that did not work, each with the reason as its "error".
     ran: int  # How many trials this call ran. The rest were found in the study.
     people_known: bool = True  # False if some recordings have no subject, so that the folds are of recordings.
+    earlier: Sequence[Row] = ()  # The study's trials from hartool 0.1.0, which have only "steady" scores and no rank.
 
     def to_json(self) -> dict[str, Any]:
         """Return the result as plain data, as `hartool sweep --json` writes it."""
@@ -128,6 +129,7 @@ def sweep(
             progress(len(grid) - runner.pending, len(grid))
             runner.wait()
         rows = [trial.to_json() | (runner.result(trial) or {}) for trial in grid]
+        earlier = runner.journal.steady_only_trials()
     check_some_worked(rows)
     return Sweep(
         data=dataset.name,
@@ -136,4 +138,5 @@ def sweep(
         failed=[row for row in rows if row["error"]],
         ran=runner.ran,
         people_known=windows.corpus.people_known,
+        earlier=earlier,
     )

@@ -16,7 +16,6 @@ from hartool.bundling.bundle import ExportOptions, measure_costs
 from hartool.data.recording import Dataset, Recording, natural_order
 from hartool.data.sensors import keep_sensors
 from hartool.data.windows import Corpus, Windows
-from hartool.models.base import Classifier
 from hartool.models.catalogue import find_family
 from hartool.models.model import HeldOut, Model
 from hartool.models.store import fingerprint
@@ -24,7 +23,7 @@ from hartool.training.evaluation import Evaluation
 from hartool.training.prepare import Notify, ignore, prepare
 from hartool.training.ranges import with_training_ranges
 from hartool.training.settings import Settings
-from hartool.training.single_fit import conditioned, conditioning_of, decision_of, fit_and_test
+from hartool.training.single_fit import Fit, conditioning_of, fit_and_test
 from hartool.training.splits import Split
 from hartool.tuning.sharing import shared_corpus
 from hartool_targets.compiler import find_compiler
@@ -32,7 +31,7 @@ from hartool_targets.errors import CheckFailed, HartoolError, InputError
 
 # The release in which a trial's score last changed its meaning. It is part of every key, so that results which cannot
 # be compared are never mixed, and those that can outlive an upgrade.
-_SCORING = "0.1.0"
+_SCORING = "0.2.0"
 _KEPT_CORPORA = 4  # that a worker holds on to, for later trials that cut their windows the same way
 _MEASURED_WINDOWS = 9  # that a trial's model is run on, to measure its costs
 _NO_FOLD = -1
@@ -88,6 +87,8 @@ def _corpus_key(trial: Trial) -> str:
         settings.rate_hz,
         settings.max_rate_hz,
         settings.kinds,
+        settings.steady,
+        settings.other,
     )
     return fingerprint(trial.sensors, cutting, find_family(settings.model).hop_steps)
 
@@ -176,7 +177,7 @@ def _splits(windows: Windows, fold_numbers: np.ndarray) -> list[Split]:
     return splits
 
 
-def _model_to_measure(classifier: Classifier, settings: Settings, raw: Windows) -> Model:
+def _model_to_measure(fit: Fit, settings: Settings, raw: Windows) -> Model:
     """Wrap a classifier as a model that can be exported, with a few of these unconditioned windows to run on."""
     few = raw.spread(_MEASURED_WINDOWS)
     held_out = HeldOut(
@@ -188,11 +189,11 @@ def _model_to_measure(classifier: Classifier, settings: Settings, raw: Windows) 
         kind=settings.model,
         signal=raw.signal,
         classes=raw.corpus.classes,
-        classifier=classifier,
+        classifier=fit.classifier,
         held_out=held_out,
         card={},
         conditioning=conditioning_of(settings, raw.signal),
-        decision=decision_of(settings),
+        decision=fit.decision,
     )
 
 
@@ -207,19 +208,19 @@ def _score(problem: Problem, trial: Trial) -> Result:
         settings,
         lambda changed: problem.corpus(dataclasses.replace(trial, settings=changed)),
     )
-    fits = [fit_and_test(conditioned(split, settings), settings) for split in splits]
-    evaluation = Evaluation(corpus.classes, "subjects", [fold for _, fold in fits])
+    fits = [fit_and_test(split, settings) for split in splits]
+    evaluation = Evaluation(corpus.classes, "subjects", [fit.fold for fit in fits])
     result: Result = {
         "macro_f1": evaluation.macro_f1,
         "accuracy": evaluation.accuracy,
+        "steady": evaluation.steady,
         "window_s": corpus.signal.window / corpus.signal.rate_hz,
         "classes": list(corpus.classes),
         "confusions": {subject: matrix.tolist() for subject, matrix in evaluation.by_subject().items()},
     }
     if problem.export:
-        classifier, _ = fits[0]
         raw = Windows(splits[0].train.corpus, windows.indices[fold_numbers != _NO_FOLD])
-        costs = measure_costs(_model_to_measure(classifier, settings, raw), problem.export)
+        costs = measure_costs(_model_to_measure(fits[0], settings, raw), problem.export)
         result |= {
             "flash_bytes": costs.flash_bytes,
             "ram_bytes": costs.ram_bytes,

@@ -74,7 +74,7 @@ class Dense(Head):
                 purpose = f"Gives each class's logit, in {STEPS_PER_HALVING}ths of a doubling."
             lines += layer.write(code, f"{name}_layer{number}", source, target, purpose, relu=is_hidden)
             source = target
-        lines.append(ctext.call("har_shares", source, "HAR_CLASSES", write_halvings(code, name), "scores"))
+        lines.append(ctext.call("har_shares", source, "HAR_OUTPUTS", write_halvings(code, name), "scores"))
         title = "dense layers of " + ", ".join(map(str, sizes))
         return code.head_step(name, lines, title, 2 * sum(sizes), features, scores)
 

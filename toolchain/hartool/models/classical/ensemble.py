@@ -61,18 +61,18 @@ class Ensemble(Head):
     def write(self, code: Code, name: str, features: str, scores: str) -> list[str]:
         count = len(self.members)
         array = f"{name.removeprefix('har_')}_opinions"
-        code.members.append(f"uint16_t {array}[{count} * HAR_CLASSES]; /* the scores of each of {count} classifiers */")
+        code.members.append(f"uint16_t {array}[{count} * HAR_OUTPUTS]; /* the scores of each of {count} classifiers */")
         opinions = f"har->{array}"
         lines = []
         for number, member in enumerate(self.members):
-            lines += member.write(code, f"{name}{number + 1}", features, f"{opinions} + {number} * HAR_CLASSES")
+            lines += member.write(code, f"{name}{number + 1}", features, f"{opinions} + {number} * HAR_OUTPUTS")
         if self.judge is None:
             return lines + _write_average(opinions, count, scores)
         return [
             *lines,
             ctext.remark(f"The scores of the {count} classifiers, halved so as to be int16, are the judge's features."),
             ctext.block(
-                f"for (int32_t index = 0; index < {count} * HAR_CLASSES; index++)", [f"{opinions}[index] >>= 1;"]
+                f"for (int32_t index = 0; index < {count} * HAR_OUTPUTS; index++)", [f"{opinions}[index] >>= 1;"]
             ),
             *self.judge.write(code, f"{name}_judge", f"(const int16_t *){opinions}", scores),
         ]
@@ -83,7 +83,7 @@ class Ensemble(Head):
 
 def _write_average(opinions: str, count: int, scores: str) -> list[str]:
     """Write the statements that average `count` rows of the C array `opinions` into `scores`."""
-    add = f"total += {opinions}[member * HAR_CLASSES + index];"
+    add = f"total += {opinions}[member * HAR_OUTPUTS + index];"
     average = [
         "int32_t total = 0;",
         "",
@@ -92,7 +92,7 @@ def _write_average(opinions: str, count: int, scores: str) -> list[str]:
     ]
     return [
         ctext.remark(f"A class's score is the mean of those that the {count} classifiers gave it."),
-        ctext.block("for (int32_t index = 0; index < HAR_CLASSES; index++)", average),
+        ctext.block("for (int32_t index = 0; index < HAR_OUTPUTS; index++)", average),
     ]
 
 

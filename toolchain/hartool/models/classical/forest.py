@@ -136,7 +136,7 @@ class Forest(Head):
             prepare=[],
             inputs="har->features",
             outputs=self.votes.shape[1],
-            finish=[ctext.block("for (int32_t index = 0; index < HAR_CLASSES; index++)", to_score)],
+            finish=[ctext.block("for (int32_t index = 0; index < HAR_OUTPUTS; index++)", to_score)],
             least_bytes=int((self.features >= 0).sum()) * BYTES_PER_SPLIT,
         )
 

@@ -125,7 +125,7 @@ class KernelSvm(Head):
         lines = [
             *self.scaling.write_point(code, f"{name}_scaling", f"{scratch}.point"),
             ctext.call("har_svm", f"&{name}_svm", f"{scratch}.point", f"{scratch}.sums", f"{scratch}.margins"),
-            f"har_vote({scratch}.margins, HAR_CLASSES, scores);",
+            f"har_vote({scratch}.margins, HAR_OUTPUTS, scores);",
         ]
         kernel_name = "RBF" if self.degree == RBF else f"degree {self.degree}"
         title = f"SVM: {len(self.vectors)} vectors of {len(self.scaling)}, {kernel_name}"

@@ -51,7 +51,7 @@ class LinearSvm(Head):
         margins = code.scratch_struct(name, f"int32_t margins[{pairs}];") + ".margins"
         purpose = f"Gives the margin of each pair of classes, (0, 1), (0, 2) ... (1, 2) ..., in {MARGIN_ONE}ths."
         lines = self.margins.write(code, f"{name}_matrix", "features", margins, purpose, target_type="int32_t")
-        lines.append(f"har_vote({margins}, HAR_CLASSES, scores);")
+        lines.append(f"har_vote({margins}, HAR_OUTPUTS, scores);")
         return code.head_step(name, lines, f"linear SVM: a {pairs} by {inputs} matrix", 4 * pairs, features, scores)
 
     def translation(self, code: Code) -> Translation:

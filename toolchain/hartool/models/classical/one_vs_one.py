@@ -82,5 +82,5 @@ def vote_on_doubles(code: Code, classes: int) -> list[str]:
         ctext.remark("A margin for each pair of classes. They round up, which keeps their side of zero."),
         f"int32_t margins[{pairs}];",
         ctext.block(f"for (int32_t index = 0; index < {pairs}; index++)", convert),
-        "har_vote(margins, HAR_CLASSES, scores);",
+        "har_vote(margins, HAR_OUTPUTS, scores);",
     ]

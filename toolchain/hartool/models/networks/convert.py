@@ -66,9 +66,9 @@ class _TensorFlowLayers:
     def mean(self, x: tf.Tensor) -> tf.Tensor:
         return tf.reduce_mean(x, [1, 2])
 
-    def pool(self, x: tf.Tensor, size: int, largest: bool = False) -> tf.Tensor:
+    def pool(self, x: tf.Tensor, size: int, largest: bool = False, stride: int | None = None) -> tf.Tensor:
         pool = tf.nn.max_pool2d if largest else tf.nn.avg_pool2d
-        return pool(x, [1, size], [1, size], "VALID")
+        return pool(x, [1, size], [1, stride or size], "VALID")
 
     def add(self, a: tf.Tensor, b: tf.Tensor) -> tf.Tensor:
         return tf.nn.relu(a + b)

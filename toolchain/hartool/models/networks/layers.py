@@ -17,8 +17,8 @@ class Layers(Protocol):
     def conv(self, x: Any, filters: int, taps: int, stride: int = 1, same: bool = False, relu: bool = True) -> Any:
         """Convolve over time, with batch normalisation. `same` pads to keep the length, and goes with stride 1."""
 
-    def pool(self, x: Any, size: int, largest: bool = False) -> Any:
-        """Take the average, or the largest, of each `size` steps."""
+    def pool(self, x: Any, size: int, largest: bool = False, stride: int | None = None) -> Any:
+        """Take the average, or the largest, of each `size` steps. With a `stride` below that, they overlap."""
 
     def add(self, a: Any, b: Any) -> Any:
         """Add two sequences, and apply a ReLU."""

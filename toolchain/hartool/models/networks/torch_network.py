@@ -151,8 +151,9 @@ class TorchNetwork(nn.Module):
             x = functional.pad(x, ((taps - 1) // 2, taps // 2))  # the odd step goes last, as in TensorFlow
         return self._output(layer(x, self.as_int8), relu)
 
-    def pool(self, x: Tensor, size: int, largest: bool = False) -> Tensor:
-        return functional.max_pool1d(x, size) if largest else functional.avg_pool1d(x, size)
+    def pool(self, x: Tensor, size: int, largest: bool = False, stride: int | None = None) -> Tensor:
+        pool = functional.max_pool1d if largest else functional.avg_pool1d
+        return pool(x, size, stride or size)
 
     def add(self, a: Tensor, b: Tensor) -> Tensor:
         return self._output(a + b, relu=True)

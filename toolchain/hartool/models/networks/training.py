@@ -9,7 +9,7 @@ import torch
 from sklearn.metrics import f1_score
 
 from hartool.data.windows import Windows
-from hartool.models.augment import augment, find_mirror
+from hartool.models.augment import augment, find_mirror, shifted
 from hartool.models.base import Fitted, Task
 from hartool.models.networks.convert import convert
 from hartool.models.networks.layers import Architecture
@@ -60,10 +60,10 @@ def _train(network: TorchNetwork, task: Task[object], normalisation: Normalisati
     mirror = find_mirror(task.windows)
     optimizer = torch.optim.AdamW(network.parameters(), weight_decay=_WEIGHT_DECAY, fused=True)
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, rate, total_steps=max(steps, _MIN_CYCLE_STEPS))
-    drawn = random.choice(len(task.windows), (steps, _BATCH), p=task.chances)
+    drawn = random.choice(len(task.windows), steps * _BATCH, p=task.chances)
+    windows = shifted(task.windows, drawn, random)
     network.train()
-    for step, rows in enumerate(drawn):
-        batch = task.windows[rows]
+    for step, batch in enumerate(windows.batches(_BATCH)):
         inputs = normalisation.bounded(augment(normalisation.scaled(batch), batch.signal, random, mirror))
         logits = network((inputs * STEPS_PER_UNIT).round() / STEPS_PER_UNIT)  # rounded, as the device's input is
         labels = torch.from_numpy(batch.labels)

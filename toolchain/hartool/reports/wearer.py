@@ -1,0 +1,71 @@
+"""What a wearer would notice, in the same words on the terminal and on a page: the timeline, and what is refused.
+
+The command line imports this as it starts, so it must import nothing heavy, such as NumPy.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+from hartool.reports.tables import Table
+
+Scores = Mapping[str, Any]  # a part of what Evaluation.to_json gives
+
+
+def _figure(value: float | None, decimals: int) -> str:
+    return "-" if value is None else f"{value:,.{decimals}f}"
+
+
+def _timeline_column(timeline: Scores) -> list[str]:
+    episodes = timeline["episodes"].values()
+    return [
+        _figure(timeline["delay_s"]["median"], 2),
+        _figure(timeline["delay_s"]["p90"], 2),
+        _figure(timeline["false_changes_per_hour"], 1),
+        *(_figure(sum(row[fate] for row in episodes), 0) for fate in ("found", "missed", "broken_up")),
+    ]
+
+
+def timeline_table(timeline: Scores) -> Table:
+    """Tabulate delay, false changes and episodes. A model that smooths gets a second column, without that."""
+    names = [
+        "delay after a real change, median (s)",
+        "  9 in 10 within (s)",
+        "false changes an hour",
+        "episodes found",
+        "  missed",
+        "  broken up",
+    ]
+    columns = {"deployed": _timeline_column(timeline)}
+    if timeline["unsmoothed"]:
+        columns["without --smooth"] = _timeline_column(timeline["unsmoothed"])
+    rows = [list(row) for row in zip(names, *columns.values(), strict=True)]
+    return [f"over {timeline['hours'] * 60:,.0f} labelled minutes", *columns], rows
+
+
+def episode_table(timeline: Scores) -> Table:
+    """Tabulate what became of each class's episodes."""
+    rows = []
+    for name, row in timeline["episodes"].items():
+        rows.append([name, *(f"{row[fate]:,}" for fate in ("found", "missed", "broken_up"))])
+    return ["episodes of", "found", "missed", "broken up"], rows
+
+
+def rejection_table(rejection: Scores) -> Table:
+    """Tabulate the share of each activity that was refused. It has no rows if the data has only the classes."""
+    rows = []
+    for group, remark in (("untaught", ""), ("other", " (taught by --other)")):
+        for name, row in rejection[group].items():
+            rows.append([name + remark, f"{row['windows']:,}", f"{row['refused']:.3f}"])
+    return ["withheld class" if rejection["withheld"] else "not a class", "windows", "refused"], rows
+
+
+def rejection_sentence(rejection: Scores) -> str:
+    """Say how much is kept of the classes, and refused of the rest."""
+    kept = f"{rejection['kept']:.1%} of the known windows are kept"
+    if rejection["refused"] is None:
+        return (
+            f"{kept}. No untaught activity was tested: `hartool evaluate` does that by withholding each class in "
+            "turn, if there are three or more."
+        )
+    sentence = f"{kept}, and on average {rejection['refused']:.1%} of an untaught activity's are refused."
+    return f"With each class withheld in turn, {sentence}" if rejection["withheld"] else sentence
