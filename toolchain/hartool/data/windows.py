@@ -110,7 +110,7 @@ class Windows:
 
     def array(self) -> np.ndarray:
         """Copy the samples out, as [windows][samples][channels]."""
-        return np.asarray(self.corpus.samples[self.starts[:, None] + np.arange(self.signal.window)])
+        return np.asarray(self.corpus.samples.take(self.starts[:, None] + np.arange(self.signal.window), axis=0))
 
     def batches(self, size: int = 1024) -> Iterator["Windows"]:
         """Go through the windows in order, `size` at a time."""

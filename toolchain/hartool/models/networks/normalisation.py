@@ -25,8 +25,8 @@ class Normalisation:
 
     def scaled(self, windows: Windows) -> np.ndarray:
         """Centre and scale windows, as [batch][channels][time]. Augmentation comes between this and `bounded`."""
-        scaled = (windows.array() - self.centres) / self.scales
-        return np.ascontiguousarray(scaled.transpose(0, 2, 1), np.float32)
+        counts = np.ascontiguousarray(windows.array().transpose(0, 2, 1), np.float32)
+        return np.asarray((counts - self.centres[:, None]) / self.scales[:, None])
 
     def bounded(self, scaled: np.ndarray) -> torch.Tensor:
         """Add the boost, and saturate as int8 does."""

@@ -45,7 +45,7 @@ class Convolution(nn.Module):
     def __init__(self, channels: int, filters: int, taps: int, stride: int) -> None:
         super().__init__()
         self.conv = nn.Conv1d(channels, filters, taps, stride, bias=False)
-        self.norm = nn.BatchNorm1d(filters)
+        self.norm = nn.BatchNorm2d(filters)
 
     def folded(self) -> tuple[Tensor, Tensor]:
         """Give the weights and biases, with the normalisation's settled statistics folded in."""
@@ -55,7 +55,10 @@ class Convolution(nn.Module):
 
     def forward(self, x: Tensor, as_int8: bool) -> Any:
         if not as_int8:
-            return self.norm(self.conv(x))
+            # As an image one row high, with its channels last, which PyTorch trains a quarter faster.
+            image = x.unsqueeze(2).contiguous(memory_format=torch.channels_last)
+            convolved = functional.conv2d(image, self.conv.weight.unsqueeze(2), stride=(1, self.conv.stride[0]))
+            return self.norm(convolved).squeeze(2)
         weights, biases = self.folded()
         return functional.conv1d(x, _int8_weights(weights), biases, self.conv.stride)
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import torch
 from sklearn.metrics import f1_score
+from torch import Tensor
 
 from hartool.data.windows import Windows
 from hartool.models.augment import augment, find_mirror, shifted
@@ -24,6 +25,7 @@ from hartool.models.networks.normalisation import (
 from hartool.models.networks.torch_network import TorchNetwork
 
 _BATCH = 64
+_BATCHES_AT_ONCE = 8  # that are augmented together, which is quicker
 _LEARNING_RATE = 1e-2  # at the peak of its one cycle
 _MIN_CYCLE_STEPS = 10  # a shorter cycle has no room to rise and fall
 _WEIGHT_DECAY = 0.05
@@ -54,20 +56,24 @@ def _repeatable(seed: int) -> Iterator[None]:
         torch.set_num_threads(threads)
 
 
-def _train(network: TorchNetwork, task: Task[object], normalisation: Normalisation, steps: int, rate: float) -> None:
-    """Train a network in place, on augmented windows that are drawn by their weights."""
+def _batches(task: Task[object], normalisation: Normalisation, steps: int) -> Iterator[tuple[Tensor, Tensor]]:
+    """Draw windows by their weights, and augment them. Yields the inputs and the labels of each step."""
     random = np.random.default_rng(task.seed)
     mirror = find_mirror(task.windows)
+    drawn = random.choice(len(task.windows), steps * _BATCH, p=task.chances)
+    for windows in shifted(task.windows, drawn, random).batches(_BATCH * _BATCHES_AT_ONCE):
+        inputs = normalisation.bounded(augment(normalisation.scaled(windows), windows.signal, random, mirror))
+        rounded = (inputs * STEPS_PER_UNIT).round() / STEPS_PER_UNIT  # as the device's input is
+        yield from zip(rounded.split(_BATCH), torch.from_numpy(windows.labels).long().split(_BATCH), strict=True)
+
+
+def _train(network: TorchNetwork, task: Task[object], normalisation: Normalisation, steps: int, rate: float) -> None:
+    """Train a network in place."""
     optimizer = torch.optim.AdamW(network.parameters(), weight_decay=_WEIGHT_DECAY, fused=True)
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, rate, total_steps=max(steps, _MIN_CYCLE_STEPS))
-    drawn = random.choice(len(task.windows), steps * _BATCH, p=task.chances)
-    windows = shifted(task.windows, drawn, random)
     network.train()
-    for step, batch in enumerate(windows.batches(_BATCH)):
-        inputs = normalisation.bounded(augment(normalisation.scaled(batch), batch.signal, random, mirror))
-        logits = network((inputs * STEPS_PER_UNIT).round() / STEPS_PER_UNIT)  # rounded, as the device's input is
-        labels = torch.from_numpy(batch.labels)
-        loss = torch.nn.functional.cross_entropy(logits, labels, label_smoothing=_LABEL_SMOOTHING)
+    for step, (inputs, labels) in enumerate(_batches(task, normalisation, steps)):
+        loss = torch.nn.functional.cross_entropy(network(inputs), labels, label_smoothing=_LABEL_SMOOTHING)
         optimizer.zero_grad()
         loss.backward()
         if network.last_hidden is not None:
@@ -79,7 +85,7 @@ def _train(network: TorchNetwork, task: Task[object], normalisation: Normalisati
 
 
 def _fine_tuned(
-    network: TorchNetwork, task: Task[object], normalisation: Normalisation, calibration: torch.Tensor, steps: int
+    network: TorchNetwork, task: Task[object], normalisation: Normalisation, calibration: Tensor, steps: int
 ) -> TorchNetwork:
     """Copy a network that was trained for `steps`, and train the copy a little more while it runs as int8."""
     with _repeatable(task.seed):
@@ -89,7 +95,7 @@ def _fine_tuned(
     return tuned
 
 
-def _deployed(network: TorchNetwork, normalisation: Normalisation, calibration: torch.Tensor) -> NetworkModel:
+def _deployed(network: TorchNetwork, normalisation: Normalisation, calibration: Tensor) -> NetworkModel:
     """Quantise a network, and the scaling of its input."""
     tflite = convert(network, calibration)
     scaling = input_scaling(tflite, normalisation.centres, normalisation.scales, normalisation.boosts)
