@@ -51,10 +51,20 @@ def test_a_package_can_be_checked_and_replaced(release):
 
 
 @each_release
-def test_a_study_resumes_with_all_its_trials(release):
+def test_a_study_keeps_all_its_trials_and_ranks_none_that_was_scored_another_way(release):
     work_in_a_copy(release)
     then = saved(release, "studies")
-    assert released.run_studies() == {name: {"ran": 0, "trials": then[name]["trials"]} for name in then}
+    if release.name != "0.1.0":
+        assert released.run_studies() == {name: {"ran": 0, "trials": then[name]["trials"]} for name in then}
+        return
+    result = released.run_study("sweep")
+    assert result["ran"] == len(result["ranked"]) == len(then["sweep"]["trials"])
+    kept = [[row["model"], row["window"], row["steady"]["macro_f1"]] for row in result["earlier"]]
+    for model, window, _, macro_f1 in then["sweep"]["trials"] + then["search"]["trials"]:
+        assert macro_f1 is None or [model, window, macro_f1] in kept
+    assert not any("macro_f1" in row for row in result["earlier"])
+    again = released.run_study("sweep")
+    assert again["ran"] == 0 and (again["ranked"], again["earlier"]) == (result["ranked"], result["earlier"])
 
 
 @each_release

@@ -18,12 +18,18 @@ def answers(model, data):
     return [[each.label, each.confidence] for each in hartool.predict(model, data)]
 
 
+def run_study(name):
+    """Runs the sweep or the search in the current folder's study. Returns its JSON."""
+    command, *arguments = STUDIES[name]
+    running.hartool(command, *STUDY, *arguments)
+    return json.loads(Path("artifacts/out.json").read_text(encoding="utf-8"))
+
+
 def run_studies():
     """Runs a sweep and a search in the current folder's study. Returns how many trials each ran, and all its trials."""
     found = {}
-    for name, (command, *arguments) in STUDIES.items():
-        running.hartool(command, *STUDY, *arguments)
-        result = json.loads(Path("artifacts/out.json").read_text(encoding="utf-8"))
+    for name in STUDIES:
+        result = run_study(name)
         rows = result.get("ranked") or result["trials"]
         trials = [[row["model"], row["window"], row["options"], row.get("macro_f1")] for row in rows]
         found[name] = {"ran": result["ran"], "trials": trials}

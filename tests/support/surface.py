@@ -14,7 +14,7 @@ from hartool.cli import main
 from support import running, synthetic
 
 # Objects whose keys are the user's own names. Their keys are listed as *.
-NAMED_BY_USER = {"by_class", "by_subject", "confusions", "importances", "options"}
+NAMED_BY_USER = {"by_class", "by_subject", "confusions", "episodes", "importances", "options", "other", "untaught"}
 SMALL_TREE = ("--model", "tree", "--window", "24")
 JSON_RUNS = {
     "inspect": ("inspect", "data.csv"),

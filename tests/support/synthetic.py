@@ -37,6 +37,19 @@ def dataset(classes=3, subjects=5, samples=500, seed=0, names=CLASSES):
     return Dataset("synthetic", recordings)
 
 
+def days(lengths=(130, 130, 130), episodes=18, subjects=4):
+    """A recording for each person, in which the classes follow one another, with one stretch that has no label."""
+    random = np.random.default_rng(0)
+    recordings = []
+    for subject in range(1, subjects + 1):
+        order = np.cumsum(random.integers(1, len(lengths), episodes)) % len(lengths)
+        sizes = [round(lengths[label] * random.uniform(0.8, 1.2)) for label in order]
+        values = np.concatenate([motion(random, 2 * label, size) for label, size in zip(order, sizes, strict=True)])
+        labels = np.repeat(np.where(np.arange(episodes) == 4, -1, order), sizes).astype(np.int16)
+        recordings.append(Recording(f"day{subject}", str(subject), 50.0, CHANNELS, values, labels, CLASSES[:3]))
+    return Dataset("days", recordings)
+
+
 def write_csv(path, data=None):
     """One table, with time, subject and label columns."""
     data = data or dataset()
@@ -45,7 +58,6 @@ def write_csv(path, data=None):
         writer.writerow(["time", "subject", "label", *(channel.name for channel in data.recordings[0].channels)])
         for recording in data.recordings:
             for index, (row, label) in enumerate(zip(recording.values, recording.labels, strict=True)):
-                writer.writerow(
-                    [f"{index / 50:.2f}", recording.subject, recording.label_names[label], *(f"{v:.4f}" for v in row)]
-                )
+                name = recording.label_names[label] if label >= 0 else ""
+                writer.writerow([f"{index / 50:.2f}", recording.subject, name, *(f"{v:.4f}" for v in row)])
     return path

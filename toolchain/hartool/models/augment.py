@@ -1,11 +1,8 @@
 """Changing training windows as another person, or another strapping of the sensor, would."""
 
-import dataclasses
-
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from hartool.data.recording import UNLABELLED
 from hartool.data.signal import Signal
 from hartool.data.windows import Windows
 
@@ -56,31 +53,6 @@ def _best_flip(gravity: np.ndarray, labels: np.ndarray, sides: np.ndarray) -> np
     if min(misses) >= np.sum((left - right) ** 2) / _MIRROR_IMPROVEMENT:
         return None
     return np.asarray(flips[np.argmin(misses)])
-
-
-def shifted(windows: Windows, rows: np.ndarray, random: np.random.Generator) -> Windows:
-    """Take these rows of the windows, each moved by up to half a hop, and labelled by its new centre.
-
-    A window moves only towards a neighbour that is among `windows`, so it takes in no sample that they lack.
-    """
-    corpus, drawn = windows.corpus, windows[rows]
-    if corpus.sample_labels is None:
-        return drawn
-    hop, centre = corpus.signal.hop, corpus.signal.centre
-    shifts = random.integers(-(hop // 2), hop - hop // 2, len(drawn))
-    neighbours = Windows(corpus, np.clip(drawn.indices + np.sign(shifts), 0, len(corpus.starts) - 1))
-    is_next_door = (neighbours.indices != drawn.indices) & (neighbours.recordings == drawn.recordings)
-    starts = np.where(is_next_door & np.isin(neighbours.indices, windows.indices), drawn.starts + shifts, drawn.starts)
-    labels = corpus.sample_labels[starts + centre]
-    is_labelled = labels != UNLABELLED
-    moved = dataclasses.replace(
-        corpus,
-        starts=np.where(is_labelled, starts, drawn.starts),
-        labels=np.where(is_labelled, labels, drawn.labels),
-        derived={},
-        cache={},
-    )
-    return moved.all()
 
 
 def augment(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar, cast
 
 from hartool.csource.code import WindowCode
 from hartool.lazy import np
@@ -73,6 +73,7 @@ class Task(Generic[Options_co]):
     options: Options_co
     seed: int
     progress: Progress = no_progress
+    excess_favour: tuple[float, ...] = ()  # in each class's log odds: what the weights give it, and answers should not
 
     @property
     def classes(self) -> int:
@@ -90,7 +91,7 @@ class Task(Generic[Options_co]):
 
     def with_options(self, options: OtherOptions) -> Task[OtherOptions]:
         """The same task, for a model that takes other options."""
-        return Task(self.windows, self.labels, self.people, self.weights, options, self.seed, self.progress)
+        return cast("Task[OtherOptions]", replace(self, options=options))  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True)

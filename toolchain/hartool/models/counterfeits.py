@@ -12,6 +12,7 @@ from scipy.spatial.transform import Rotation
 
 from hartool.data.signal import Signal
 from hartool.data.windows import Windows
+from hartool.models.retiming import at_times
 
 _INT16 = np.iinfo(np.int16)
 _MEASURED_WINDOWS = 2000
@@ -88,15 +89,11 @@ def _out_of_proportion(sources: _Sources) -> np.ndarray:
 def _at_another_pace(sources: _Sources) -> np.ndarray:
     """Play the recording faster or slower about the window's centre."""
     windows, corpus = sources.windows, sources.windows.corpus
-    length = windows.signal.window
+    length, centre = windows.signal.window, windows.signal.centre
     paces = sources.factors(_PACE) ** np.where(sources.coins(), 1, -1)
-    times = windows.starts[:, None] + length // 2 + (np.arange(length) - length // 2) * paces[:, 0]
+    times = windows.starts[:, None] + centre + (np.arange(length) - centre) * paces[:, 0]
     first, last = corpus.edges[windows.recordings, None], corpus.edges[windows.recordings + 1, None] - 1
-    times = np.clip(times, first, last)
-    before = times.astype(np.int64)
-    shares = (times - before)[..., None]
-    samples = corpus.samples[before] * (1 - shares) + corpus.samples[np.minimum(before + 1, last)] * shares
-    return np.asarray(samples.transpose(0, 2, 1))
+    return at_times(corpus.samples, np.clip(times, first, last)).transpose(0, 2, 1)
 
 
 def _mismatched(sources: _Sources) -> np.ndarray:

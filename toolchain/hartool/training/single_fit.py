@@ -60,6 +60,16 @@ def training_windows(windows: Windows, settings: Settings) -> Windows:
     return Windows(windows.corpus, np.sort(np.concatenate(kept)))
 
 
+def _excess_favour(class_sizes: np.ndarray, balance: float) -> tuple[float, ...]:
+    """Say by how much, in log odds, training favours each class more than a network's answers should.
+
+    A network must see a rare class often to learn it, but F1 is best when it then names that class less readily. Its
+    answers keep the fourth power of the balance: a third at the default, and none and all at the two ends.
+    """
+    logs = np.log(np.maximum(class_sizes, 1))
+    return tuple(((balance - balance**4) * (logs[class_sizes > 0].mean() - logs) * (class_sizes > 0)).tolist())
+
+
 def _task(split: Split, settings: Settings, progress: Progress) -> Task:
     """What a model is to learn from the training side of a split."""
     windows = training_windows(split.train, settings)
@@ -69,9 +79,11 @@ def _task(split: Split, settings: Settings, progress: Progress) -> Task:
         raise InputError(
             f"Without the test subjects ({names}) only one class is left to train on. Add recordings of others."
         )
-    class_sizes = np.bincount(labels)
+    class_sizes = np.bincount(labels, minlength=len(windows.corpus.classes))
     weights = class_sizes[labels] ** -float(settings.balance)
+    excess_favour = _excess_favour(class_sizes, settings.balance)
     if settings.reject:
+        excess_favour += (0.0,)
         windows, weights = refusing.with_none_of_these(windows, weights, settings.seed)
     return Task(
         windows=conditioned(windows, settings),
@@ -81,6 +93,7 @@ def _task(split: Split, settings: Settings, progress: Progress) -> Task:
         options=settings.family_options(),
         seed=settings.seed,
         progress=progress,
+        excess_favour=excess_favour,
     )
 
 

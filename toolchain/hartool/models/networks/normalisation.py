@@ -23,9 +23,9 @@ class Normalisation:
     scales: np.ndarray  # the counts that make a unit
     boosts: np.ndarray  # in steps; see NetworkModel
 
-    def scaled(self, windows: Windows) -> np.ndarray:
-        """Centre and scale windows, as [batch][channels][time]. Augmentation comes between this and `bounded`."""
-        counts = np.ascontiguousarray(windows.array().transpose(0, 2, 1), np.float32)
+    def scaled(self, windows: np.ndarray) -> np.ndarray:
+        """Centre and scale counts, and turn them to [batch][channels][time]. Augmentation comes next."""
+        counts = np.ascontiguousarray(windows.transpose(0, 2, 1), np.float32)
         return np.asarray((counts - self.centres[:, None]) / self.scales[:, None])
 
     def bounded(self, scaled: np.ndarray) -> torch.Tensor:
@@ -36,7 +36,7 @@ class Normalisation:
 
     def inputs(self, windows: Windows) -> torch.Tensor:
         """Turn windows into the network's input, with no augmentation."""
-        return self.bounded(self.scaled(windows))
+        return self.bounded(self.scaled(windows.array()))
 
 
 def fit_normalisation(windows: Windows) -> Normalisation:

@@ -10,7 +10,7 @@ from sklearn.metrics import f1_score
 from torch import Tensor
 
 from hartool.data.windows import Windows
-from hartool.models.augment import augment, find_mirror, shifted
+from hartool.models.augment import augment, find_mirror
 from hartool.models.base import Fitted, Task
 from hartool.models.networks.convert import convert
 from hartool.models.networks.layers import Architecture
@@ -23,6 +23,7 @@ from hartool.models.networks.normalisation import (
     fit_normalisation,
 )
 from hartool.models.networks.torch_network import TorchNetwork
+from hartool.models.retiming import retimed
 
 _BATCH = 64
 _BATCHES_AT_ONCE = 8  # that are augmented together, which is quicker
@@ -61,19 +62,23 @@ def _batches(task: Task[object], normalisation: Normalisation, steps: int) -> It
     random = np.random.default_rng(task.seed)
     mirror = find_mirror(task.windows)
     drawn = random.choice(len(task.windows), steps * _BATCH, p=task.chances)
-    for windows in shifted(task.windows, drawn, random).batches(_BATCH * _BATCHES_AT_ONCE):
-        inputs = normalisation.bounded(augment(normalisation.scaled(windows), windows.signal, random, mirror))
+    at_once = _BATCH * _BATCHES_AT_ONCE
+    for first in range(0, len(drawn), at_once):
+        counts, labels = retimed(task.windows, drawn[first : first + at_once], random)
+        inputs = normalisation.bounded(augment(normalisation.scaled(counts), task.windows.signal, random, mirror))
         rounded = (inputs * STEPS_PER_UNIT).round() / STEPS_PER_UNIT  # as the device's input is
-        yield from zip(rounded.split(_BATCH), torch.from_numpy(windows.labels).long().split(_BATCH), strict=True)
+        yield from zip(rounded.split(_BATCH), torch.from_numpy(labels).long().split(_BATCH), strict=True)
 
 
 def _train(network: TorchNetwork, task: Task[object], normalisation: Normalisation, steps: int, rate: float) -> None:
     """Train a network in place."""
     optimizer = torch.optim.AdamW(network.parameters(), weight_decay=_WEIGHT_DECAY, fused=True)
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, rate, total_steps=max(steps, _MIN_CYCLE_STEPS))
+    # Whatever the loss adds to a class's logit, the network learns to leave out of it.
+    excess = torch.tensor(task.excess_favour or [0.0], dtype=torch.float32)
     network.train()
     for step, (inputs, labels) in enumerate(_batches(task, normalisation, steps)):
-        loss = torch.nn.functional.cross_entropy(network(inputs), labels, label_smoothing=_LABEL_SMOOTHING)
+        loss = torch.nn.functional.cross_entropy(network(inputs) + excess, labels, label_smoothing=_LABEL_SMOOTHING)
         optimizer.zero_grad()
         loss.backward()
         if network.last_hidden is not None:
