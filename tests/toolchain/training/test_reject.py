@@ -111,10 +111,19 @@ def test_the_limit_comes_from_people_whom_the_model_behind_it_did_not_see(data, 
     assert sorted(person for each in rehearsals for person in everybody - each) == list("1234567")
 
 
-def test_the_limit_is_the_nearest_that_coarse_scores_allow():
-    assert refusing.novelty_limit(np.arange(1000), 0.05) == 949
-    assert refusing.novelty_limit(np.repeat([10, 20, 30], [70, 24, 6]), 0.05) == 20
-    assert refusing.novelty_limit(np.repeat([10, 20, 30], [50, 20, 30]), 0.05) == 30
+@pytest.mark.parametrize(
+    ("novelties", "limit"),
+    [(np.arange(1000), 949), (np.repeat([10, 20, 30], [70, 24, 6]), 20), (np.repeat([10, 20, 30], [50, 20, 30]), 30)],
+)
+def test_the_limit_is_the_nearest_that_the_scores_allow(novelties, limit):
+    assert refusing.novelty_limit(novelties, np.zeros(len(novelties)), 0.05) == limit
+
+
+def test_one_odd_person_does_not_use_up_the_allowance_and_the_loss_of_all_stays_bounded():
+    novelties, people = np.tile(np.arange(1000), 10), np.repeat(np.arange(10), 1000)
+    novelties[:500] += 5000
+    limit = refusing.novelty_limit(novelties, people, 0.05)
+    assert limit < 980 and (novelties > limit).mean() == pytest.approx(0.075, abs=0.001)
 
 
 def test_evaluate_withholds_each_class_if_the_data_has_no_other(data):

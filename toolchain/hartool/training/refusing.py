@@ -17,9 +17,9 @@ from hartool_targets.errors import InputError
 
 _SHARE = 0.27  # of all the training weight, for "none of these"
 _GIVEN_SHARE = 0.5  # of that, for the user's examples if there are any. They cannot cover all that a day holds
-_COUNTERFEITS = 1.0  # for each training window
 _MAX_COUNTERFEIT_VALUES = 12_000_000  # 24 MB
 _FOLDS = 3
+_MAX_POOLED_LOSS = 1.5  # of all the people's windows together, as a multiple of the share that was asked for
 
 
 def _given_examples(train: Windows) -> Windows:
@@ -64,7 +64,7 @@ def with_none_of_these(train: Windows, weights: np.ndarray, seed: int) -> tuple[
     random = np.random.default_rng(seed)
     signal = train.signal
     most = max(1, _MAX_COUNTERFEIT_VALUES // (signal.window * len(signal.channels)))
-    sources = train[random.choice(len(train), min(round(len(train) * _COUNTERFEITS), most), p=weights / weights.sum())]
+    sources = train[random.choice(len(train), min(len(train), most), p=weights / weights.sum())]
     given = _given_examples(train).spread(len(train))
     made_up = _appended(counterfeits(sources, random), sources, given)
 
@@ -94,11 +94,18 @@ def rehearsals(train: Windows, seed: int) -> list[Split]:
     return usable
 
 
-def novelty_limit(novelties: np.ndarray, lost: float) -> int:
-    """Choose the limit that the share of these known windows nearest to `lost` is above.
+def novelty_limit(novelties: np.ndarray, people: np.ndarray, lost: float) -> int:
+    """Choose the limit at which these people lose, on average, the share of their known windows nearest to `lost`.
 
-    Votes come in few steps, so that may not be near. A window that is wholly "none of these" is always refused.
+    Nobody counts for more than twice that share, or one person with a crooked strap would use up the allowance of
+    all. Votes come in few steps, so the nearest may not be near. What is wholly "none of these" is always refused.
     """
     limits = np.unique(np.minimum(novelties, SCORE_ONE - 1))
-    above = 1 - np.searchsorted(np.sort(novelties), limits, side="right") / len(novelties)
-    return int(limits[np.argmin(np.abs(above - lost))])
+
+    def shares_above(values: np.ndarray) -> np.ndarray:
+        return 1 - np.searchsorted(np.sort(values), limits, side="right") / len(values)
+
+    everybody = sorted(set(people))
+    capped = sum(np.minimum(shares_above(novelties[people == person]), 2 * lost) for person in everybody)
+    counted = np.maximum(capped / len(everybody), shares_above(novelties) / _MAX_POOLED_LOSS)
+    return int(limits[np.argmin(np.abs(counted - lost))])

@@ -112,7 +112,8 @@ def _fit(split: Split, settings: Settings, progress: Progress) -> tuple[Fitted, 
         fitted = fit(_task(rehearsal, settings, _part_of(progress, number, len(rehearsals) + 1)))
         novelties.append(novelty(streamed_scores(fitted.classifier, decision, conditioned(rehearsal.test, settings))))
     if novelties:
-        limit = refusing.novelty_limit(np.concatenate(novelties), settings.reject)
+        people = np.concatenate([rehearsal.test.subjects for rehearsal in rehearsals])
+        limit = refusing.novelty_limit(np.concatenate(novelties), people, settings.reject)
         decision = dataclasses.replace(decision, novelty_limit=limit)
     return fit(_task(split, settings, _part_of(progress, len(rehearsals), len(rehearsals) + 1))), decision
 
