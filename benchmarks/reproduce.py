@@ -66,9 +66,11 @@ RUNS = [
 
 
 def our_figure(scores: dict) -> str:
-    text = f"F1 {scores['macro_f1']:.3f}, accuracy {scores['accuracy']:.3f} ({scores['cv']})"
+    """Give the scores on steady windows, as the papers do."""
+    steady = scores["steady"]
+    text = f"F1 {steady['macro_f1']:.3f}, accuracy {steady['accuracy']:.3f} ({scores['cv']})"
     if scores["optimistic"]:
-        text += f", optimistic; F1 {scores['subject_wise']['macro_f1']:.3f} on unseen people"
+        text += f", optimistic; F1 {scores['subject_wise']['steady']['macro_f1']:.3f} on unseen people"
     return text
 
 

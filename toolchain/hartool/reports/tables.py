@@ -49,11 +49,7 @@ def ranking(rows: Sequence[Row]) -> Table:
 
 def _cost_cell(row: Row, name: str) -> str:
     cost = judged_cost(row, name)
-    if not cost:
-        return ""
-    if name == "cycles" and not row.get("chip_cycles"):
-        return f"{cost:,} (no waits)"
-    return f"{cost:,}"
+    return f"{cost:,}" if cost else ""
 
 
 def costed(rows: Sequence[Row]) -> Table:

@@ -9,9 +9,6 @@ COSTS = ("cycles", "flash_bytes", "ram_bytes")
 def judged_cost(row: Mapping[str, Any], name: str) -> int:
     """One of a trial's COSTS, as it is held against a budget and against other trials. It is 0 if not measured.
 
-    Time is judged by the chip's cycles, with their wait states. A study may hold trials that have only the plain
-    count. They keep their place in the search by that, and the winner is measured again before it is accepted.
+    Time is judged by the chip's cycles, with their wait states.
     """
-    if name == "cycles" and row.get("chip_cycles"):
-        return int(row["chip_cycles"])
-    return int(row.get(name) or 0)
+    return int(row.get("chip_cycles" if name == "cycles" else name) or 0)

@@ -224,6 +224,8 @@ def search(
 
     rows = [entry.row for entry in finished]
     check_some_worked(rows)
+    if len(rows) == 1 and goal.seconds is None and goal.trials != 1:
+        notify("Every trial was the same, because the options that you set leave nothing to tune.")
     scored = [entry for entry in finished if not entry.row["error"]]
     _mark_rows([entry.row for entry in scored], limits)
     max_windows = {settings.model: settings.max_windows for settings in models}  # the user's limit, not a trial's
