@@ -18,6 +18,9 @@ _SCORE = "macro_f1|accuracy|balanced_accuracy|weighted_f1|precision|recall|speci
 _SHARED = (
     (rf"(?:held_out\.)?(?:(?:float|fixed_test|subject_wise|folds\[\]|by_subject\.\*)\.)?(?=(?:{_SCORE})$)", "Scores"),
     (r"(?:ranked\[\]|failed\[\]|trials\[\]|winner)\.", "A trial"),
+    (r"(?:held_out\.)?timeline\.", "A timeline"),
+    (r"(?:held_out\.)?rejection\.", "Rejection"),
+    (r"subject_wise\.(?=steady\.)", "train and evaluate"),
     (r"held_out\.", "train and evaluate"),
 )
 

@@ -10,7 +10,7 @@ from hartool.data.windows import cut
 from hartool_targets.errors import InputError
 
 
-def test_windows_span_neither_recordings_nor_labels():
+def test_a_window_spans_no_two_recordings_and_has_the_label_at_its_centre():
     channel = Channel("", "x", full_scale=32768.0)
 
     def recording(first, labels):
@@ -29,7 +29,8 @@ def test_windows_span_neither_recordings_nor_labels():
     recordings = [recording(0, [0] * 5 + [1] * 6), recording(50, [0] * 3), recording(100, [1, -1] + [1] * 5)]
     corpus = cut(recordings, Signal((channel,), rate_hz=1.0, window=4, hop=2), classes=["b", "a"])
     assert corpus.all().array()[:, 0, 0].tolist() == [0, 2, 4, 6, 100, 102]
-    assert corpus.labels.tolist() == [1, -1, -1, 0, -1, 0]
+    assert corpus.labels.tolist() == [1, 1, 0, 0, 0, 0]
+    assert corpus.steady.tolist() == [True, False, False, True, False, True]
 
 
 def test_counts_round_and_saturate():

@@ -108,9 +108,14 @@ def test_tune_keeps_the_options_that_were_given():
     assert options["trees"] == 3
 
 
+def test_tune_says_when_nothing_is_left_to_tune():
+    fixed = "--model", "tree", "--depth", 3, "--leaves", 6, "--features", "mean"
+    assert "nothing to tune" in hartool("train", synthetic.write_csv(Path("d.csv")), *fixed, "--tune", 3)
+
+
 def test_the_front_is_optunas():
     points = np.random.default_rng(0).integers(1, 9, (60, 4)).tolist()
     study = optuna.create_study(directions=["maximize", *["minimize"] * 3])
     study.add_trials(optuna.trial.create_trial(values=point) for point in points)
-    front = pareto_front([dict(zip(("macro_f1", *COSTS), point, strict=True)) for point in points])
+    front = pareto_front([dict(zip(("macro_f1", "chip_cycles", *COSTS[1:]), point, strict=True)) for point in points])
     assert np.flatnonzero(front).tolist() == [trial.number for trial in study.best_trials]
