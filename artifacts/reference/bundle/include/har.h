@@ -21,7 +21,7 @@ extern "C" {
 /* Identifies the model and its back end. The manifest and the README give the same. */
 #define HAR_MODEL_HASH "a6038b74fbd860c9"
 /* Identifies this C as export wrote it, whatever its prefix and whichever form it is in. */
-#define HAR_SOURCE_HASH "7f1c1130547ab3b9"
+#define HAR_SOURCE_HASH "5bf74f4fe3ae9464"
 
 /* A sample is one int16 for each channel, in this order:
  *
@@ -38,11 +38,12 @@ extern "C" {
 #define HAR_WINDOW 40 /* samples that a prediction looks at */
 #define HAR_HOP 8 /* samples between predictions */
 #define HAR_CLASSES 3
+#define HAR_OUTPUTS 3 /* of the classifier */
 #define HAR_SCORE_ONE 32768 /* the score that means certainty */
 
 /* The classes. Each is also the index of its score. */
 typedef enum {
-    HAR_UNKNOWN = -1, /* only from a model that was trained with --min-confidence */
+    HAR_UNKNOWN = -1, /* only from a model that was trained with --reject or --min-confidence */
     HAR_LABEL_REST = 0,
     HAR_LABEL_RUN = 1,
     HAR_LABEL_WALK = 2
@@ -53,14 +54,15 @@ typedef struct {
     int16_t label;       /* a har_label_t: the first class with the highest score */
     uint16_t confidence; /* that score */
     uint16_t scores[HAR_CLASSES]; /* out of HAR_SCORE_ONE */
+    uint16_t novelty; /* always 0, since the model was not trained with --reject */
 } har_result_t;
 
 /* All working memory. It belongs to the caller, and its members are private. One har_t serves one thread at a time.
- * It takes 784 bytes, with 216 of stack and 9628 of flash (cortex-m4f, zig cc 0.17.1 -O2).
+ * It takes 784 bytes, with 216 of stack and 9632 of flash (cortex-m4f, zig cc 0.17.1 -O2).
  */
 typedef struct {
     uint32_t arena[124]; /* the network's tensors, each in turn */
-    int8_t output[HAR_CLASSES]; /* of the softmax: 256 * probability - 128 */
+    int8_t output[HAR_OUTPUTS]; /* of the softmax: 256 * probability - 128 */
     int8_t kept0[72]; /* [12][6]: the latest rows that layer 1 reads */
     int8_t kept1[64]; /* [8][8]: the latest rows that layer 2 reads */
     int8_t kept2[64]; /* [4][16]: the latest rows that layer 3 reads */

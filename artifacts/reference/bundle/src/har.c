@@ -163,7 +163,7 @@ HAR_STEP bool har_end_hop(har_t *har, uint16_t *scores)
         har_layer7(HAR_ARENA_TENSOR(har, HAR_PUSH_LAYER6_OUTPUT_AT), har->output,
                    HAR_ARENA_SCRATCH(har, HAR_PUSH_LAYER7_SCRATCH_AT));
         HAR_UNROLL(1)
-        for (int32_t index = 0; index < HAR_CLASSES; index++) {
+        for (int32_t index = 0; index < HAR_OUTPUTS; index++) {
             scores[index] = (uint16_t)((har->output[index] - INT8_MIN) * HAR_SCORE_PER_STEP);
         }
     } else {
@@ -188,6 +188,7 @@ static void har_decide(har_result_t *result)
     }
     result->confidence = result->scores[best];
     result->label = (int16_t)best;
+    result->novelty = 0;
 }
 
 void har_init(har_t *har)
@@ -228,7 +229,7 @@ HAR_STEP void har_score(har_t *har, uint16_t *scores)
     har_layer7(HAR_ARENA_TENSOR(har, HAR_CLASSIFY_LAYER6_OUTPUT_AT), har->output,
                HAR_ARENA_SCRATCH(har, HAR_CLASSIFY_LAYER7_SCRATCH_AT));
     HAR_UNROLL(1)
-    for (int32_t index = 0; index < HAR_CLASSES; index++) {
+    for (int32_t index = 0; index < HAR_OUTPUTS; index++) {
         scores[index] = (uint16_t)((har->output[index] - INT8_MIN) * HAR_SCORE_PER_STEP);
     }
 }
@@ -321,7 +322,7 @@ void har_to_counts(const float physical[HAR_CHANNELS], int16_t sample[HAR_CHANNE
 }
 
 HAR_BUILD_SECTION const char har_build_info[] =
-    "sources=7f1c1130547ab3b9\n"
+    "sources=5bf74f4fe3ae9464\n"
     "compiler=" HAR_BUILD_COMPILER "\n"
     "options=" HAR_BUILD_OPTIONS "\n"
     "path=" HAR_BUILD_PATH "\n"
