@@ -24,7 +24,7 @@ def refusal_row(title: str, model: str, rejection: dict) -> tuple[str, ...]:
     if any(name.startswith("lift") for name in shares):
         average += f"; {statistics.fmean(shares[name] for name in shares if 'lift' not in name):.2f} but for the lift"
     by_activity = ", ".join(f"{name} {share:.2f}" for name, share in shares.items())
-    return title, model, f"{rejection['kept']:.3f}", average, by_activity
+    return title, model, f"{rejection['withheld_kept'] or rejection['kept']:.3f}", average, by_activity
 
 
 def cost_row(model: str) -> tuple[str, ...]:

@@ -3,7 +3,7 @@
 import dataclasses
 import statistics
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -38,12 +38,12 @@ def _spread(values: Sequence[float]) -> dict[str, Any]:
     return {"median": _median(values), "max": max(values, default=None)}
 
 
-def _macro_f1(outcomes: Sequence[Outcome]) -> float | None:
+def _macro_f1(outcomes: Sequence[Outcome], left_out: Collection[int] = ()) -> float | None:
     """The device's mean F1 on labelled windows, over the classes that occur or that it names."""
     actual = Counter(outcome.truth for outcome in outcomes)
     named = Counter(outcome.device_label for outcome in outcomes if outcome.device_label >= 0)
     hits = Counter(outcome.truth for outcome in outcomes if outcome.device_label == outcome.truth)
-    scores = [2 * hits[label] / count for label, count in (actual + named).items()]
+    scores = [2 * hits[label] / count for label, count in (actual + named).items() if label not in left_out]
     return statistics.fmean(scores) if scores else None
 
 
@@ -64,6 +64,7 @@ class Report:
     warnings: list[str] = field(default_factory=list)  # what weakens the verdict without changing it
     timed_pushes: list[Pushes] = field(default_factory=list)  # from a few short streams, where whole windows were sent
     streamed_features: bool = False  # whether the features of a streamed replay were compared: a network's cannot be
+    steady_only: bool = False  # whether the recordings were labelled by hartool 0.1.0, which left out changes of class
 
     @property
     def built_by(self) -> str | None:
@@ -167,7 +168,8 @@ class Report:
         steady = [outcome for outcome in self.outcomes if outcome.steady]
         right = [outcome.device_label == outcome.truth for outcome in steady]
         accuracy = statistics.fmean(right) if right else None
-        return {"macro_f1": _macro_f1(steady), "accuracy": accuracy, "windows": len(steady)}
+        never_steady = {outcome.truth for outcome in self.outcomes} - {outcome.truth for outcome in steady}
+        return {"macro_f1": _macro_f1(steady, never_steady), "accuracy": accuracy, "windows": len(steady)}
 
     @property
     def cycles(self) -> dict[str, int | None]:

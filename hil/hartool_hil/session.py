@@ -178,6 +178,7 @@ def _replay(
     if connection.port is None:
         check_emulable(bundle.target, bundle.folder)
     image = bundle.image()
+    report.steady_only = bundle.classes is not None and cases.steady is None
     report.window_set = cases.digest(chosen, bundle.window)
 
     with connect(bundle, connection, warn) as port:

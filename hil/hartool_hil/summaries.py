@@ -83,6 +83,11 @@ def notes(report: Report) -> list[str]:
     sentences = _whose_figures(report)
     if report.hello and report.hello.virtual and report.hello.counts_cycles:
         sentences += [ESTIMATES, _WITHOUT_WAIT_STATES if report.lacks_wait_states else _WITH_WAIT_STATES]
+    if report.steady_only:
+        sentences.append(
+            "The accuracy covers only windows that are all of one class, as hartool 0.1.0 labelled them. "
+            "--data scores every window."
+        )
     if report.bundle.tolerance:
         sentences.append(f"{report.bundle.runner} are not exact, so a score may differ by {report.bundle.tolerance}.")
     return sentences

@@ -38,7 +38,8 @@ def test_a_bundle_passes_its_baseline_and_so_does_a_new_export_of_its_model(rele
     assert "PASS" in running.hartool("hil", release / "bundle", "--baseline", release / "baseline.json")
     again = hartool.export(release / "bundle/replay/model", "again", hartool.ExportOptions(compiler="zig"))
     assert again.model_hash == hartool.load_bundle(release / "bundle").model_hash
-    assert "PASS" in running.hartool("hil", "again", "--baseline", release / "baseline.json")
+    output = " ".join(running.hartool("hil", "again", "--baseline", release / "baseline.json").split())
+    assert "PASS" in output and ("only windows that are all of one class" in output) == (release.name == "0.1.0")
 
 
 @each_release

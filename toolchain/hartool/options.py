@@ -98,7 +98,10 @@ class Declaration:
             raise InputError(f"{spelled} has a value of the wrong type. It must be {describe_type(self.annotation)}.")
         for part in value.values() if isinstance(value, Mapping) else [value]:
             if not self._is_allowed(part):
-                raise InputError(f'{spelled} must be {self.allowed() or "a finite number"}. It cannot be "{part}".')
+                problem = f'{spelled} must be {self.allowed() or "a finite number"}. It cannot be "{part}".'
+                if self.option.percent and self._is_allowed(part / 100):
+                    problem += f" For {part:g}%, write {part / 100:g}."
+                raise InputError(problem)
 
     def _is_allowed(self, value: Any) -> bool:
         option = self.option

@@ -11,6 +11,7 @@ from sklearn.metrics import accuracy_score, f1_score
 import hartool
 from hartool.bundling.replay import cases_from
 from hartool.models.retiming import retimed
+from hartool.training import metrics
 from hartool.training.prepare import ignore, prepare
 from support import needs, running, synthetic
 
@@ -68,6 +69,11 @@ def test_train_predict_and_hil_score_the_centre_of_every_window_and_the_steady_o
     report = hartool.replay(hartool.export("model", "bundle"), hartool.ReplayOptions(windows=0)).to_json()
     on_board = {"macro_f1": report["macro_f1"], "accuracy": report["accuracy"]["device"], "windows": report["windows"]}
     assert on_board == scikit_learns(every) and report["steady"] == scikit_learns(steady)
+
+
+def test_a_class_with_no_steady_window_is_not_in_the_steady_average():
+    truth, predicted = np.array([0, 0, 0, 1, 1, 2]), np.array([0, 0, 2, 1, 1, 2])
+    assert metrics.brief(truth, predicted, 3, truth < 2)["macro_f1"] == pytest.approx((0.8 + 1) / 2)
 
 
 def test_steady_trains_as_papers_do_and_still_scores_every_window(days, training):

@@ -47,6 +47,7 @@ def test_about_the_asked_share_of_a_new_persons_windows_is_lost_and_a_stranger_i
         rejection = scores["rejection"]
         assert 1 - rejection["kept"] == pytest.approx(lost, rel=0.6)
         assert rejection["kept"] == pytest.approx(1 - np.array(scores["confusion"])[:, -1].sum() / scores["windows"])
+        assert scores["float"]["accuracy"] == pytest.approx(scores["accuracy"], abs=0.02)
         assert rejection["untaught"]["crawl"]["refused"] > 0.9 and not rejection["withheld"]
 
 
@@ -156,7 +157,7 @@ def test_examples_teach_it_to_refuse_what_lies_between_its_classes():
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        (("--reject", "5"), "--reject must be from 0 to 0.5"),
+        (("--reject", "5"), "For 5%, write 0.05"),
         (("--reject", "5%", "--other", "nowhere"), "neither a file, a folder nor a label"),
         (("--reject", "5%", "--other", "run", "--classes", "run,walk"), "in both --classes and --other"),
         (("--reject", "5%", "--other", "run,walk,rest"), "none is left to learn"),
@@ -168,6 +169,41 @@ def test_what_cannot_work_is_refused(flags, message):
     Path("acc.csv").write_text("time,acc_x,acc_y,acc_z\n" + "".join(f"{at / 50},0,0,1\n" for at in range(200)))
     data = synthetic.write_csv(Path("data.csv"), synthetic.dataset(samples=120))
     assert message in " ".join(running.hartool("train", data, "--model", "tree", *flags, status=2).split())
+
+
+def test_other_files_are_read_as_the_data_is_and_their_stretches_of_a_class_are_passed_over():
+    Path("data").mkdir()
+    synthetic.write_csv(Path("data/all.csv"), synthetic.dataset(samples=200, names=("rest", "W", "run")))
+    Path("data/dataset.toml").write_text('version = 1\nlabels = { W = "walk" }\n')
+    day = synthetic.dataset(classes=4, subjects=1, samples=200, seed=9, names=("rest", "W", "run", "jump"))
+    synthetic.write_csv(Path("day.csv"), day)
+    synthetic.write_csv(Path("known.csv"), dataclasses.replace(day, recordings=day.recordings[:2]))
+    common = "train", "data", "--model", "tree", "--window", "40", "--test-subjects", "1", "--reject", "5%"
+    scores = []
+    for flags in ((), ("--other", "day.csv")):
+        running.hartool(*common, *flags, "--json", "out.json")
+        scores.append(json.loads(Path("out.json").read_text()))
+    assert scores[0]["windows"] == scores[1]["windows"] and list(scores[1]["rejection"]["other"]) == ["day.csv: jump"]
+    output = " ".join(running.hartool(*common, "--other", "day.csv", "--other", "known.csv").split())
+    assert '"known.csv" gives nothing to refuse' in output and "Only the last --other" in output
+
+
+def test_a_far_higher_price_than_was_asked_for_is_warned_of(data):
+    def upside_down(each):
+        return dataclasses.replace(each, values=-each.values) if each.subject == "8" else each
+
+    warnings = []
+    odd = dataclasses.replace(data, recordings=list(map(upside_down, data.recordings)))
+    hartool.train(odd, FOREST, ["8"], warnings.append)
+    assert "where --reject asks for 5%" in warnings[-1]
+
+
+@pytest.mark.parametrize("command", [("evaluate", "--model"), ("sweep", "--jobs", "1", "--models")])
+def test_the_next_step_trains_what_was_scored(command):
+    data = synthetic.write_csv(Path("data.csv"), synthetic.dataset(samples=120))
+    flags = "--window 40 --range acc=4 --steady --reject 0.05 --other run --depth 3"
+    output = " ".join(running.hartool(*command, "tree", data, "--cv", "subjects:3", *flags.split()).split())
+    assert output.endswith(f"Next: hartool train data.csv --model tree {flags}")
 
 
 def test_a_class_named_unknown_is_not_the_refusal():

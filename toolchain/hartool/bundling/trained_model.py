@@ -72,7 +72,8 @@ class TrainedModel:
         return Generated(code=code, template="window", values=values, streaming=stream.description)
 
     def cases(self, backend: str) -> Cases:
-        return model_cases(self.model, self.model.replay_corpus(), backend)
+        cases = model_cases(self.model, self.model.replay_corpus(), backend)
+        return dataclasses.replace(cases, steady=self.model.held_out.steady)
 
     def check_features(self, cases: Cases) -> str | None:
         return self.model.check_features(cases.samples, cases.starts)

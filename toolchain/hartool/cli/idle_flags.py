@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import click
 
 from hartool.cli import ui
-from hartool.cli.parameters import Flags
+from hartool.cli.parameters import Flags, Names, Pairs
 from hartool.data.description import Description
 from hartool.options import declarations
 
@@ -56,6 +56,14 @@ _RULES = (
 def is_on_command_line(parameter: str) -> bool:
     """Whether the user typed a flag. hartool.toml may hold options that are meant for other runs."""
     return click.get_current_context().get_parameter_source(parameter) == click.core.ParameterSource.COMMANDLINE
+
+
+def warn_of_repeated_lists(context: click.Context, words: list[str]) -> None:
+    """Warn of a flag that takes a list and was typed twice, which does not add to the list."""
+    for parameter in context.command.params:
+        takes_list = isinstance(parameter.type, Names | Pairs) and not parameter.multiple
+        if takes_list and sum(word in parameter.opts for word in words) > 1:
+            ui.warn(f"Only the last {parameter.opts[-1]} has an effect. Give it once, with commas between values.")
 
 
 def warn_of_idle_flags(context: click.Context) -> None:

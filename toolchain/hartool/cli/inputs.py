@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from hartool.cli import options, ui
+from hartool.cli.idle_flags import is_on_command_line
 from hartool.cli.parameters import Flags
 from hartool.data.description import Description
 from hartool.models.catalogue import find_family, model_options, nn_installed
+from hartool.options import format_value
 from hartool.training.recipes import Recipe, load_recipe
 from hartool.training.settings import Settings
 from hartool_targets.errors import InputError
@@ -67,6 +69,28 @@ def take_settings(flags: Flags, model: str | None = None) -> Settings:
     return settings
 
 
+def repeated_flags(flags: Flags, model: str, **changes: object) -> list[str]:
+    """The words that make `train` read and learn as this command line said, but for a model and `changes`.
+
+    `changes` are by the parameters' names. One that is None or empty changes nothing.
+    """
+    declared = [*options.flagged(Description), *options.flagged(Settings), *options.flagged(find_family(model).options)]
+    spellings = {name: f"--{name}" for name in ("sensor", "rate", "recipe", "published", "model")}
+    spellings |= {declaration.name: str(declaration.flag) for declaration in declared}
+    values = {name: flags[name] for name in spellings if is_on_command_line(name)} | {"model": model}
+    values |= {name: value for name, value in changes.items() if value}
+    words = []
+    for name, flag in spellings.items():
+        value = values.get(name)
+        if isinstance(value, bool):
+            words.append(flag if value else f"--no-{flag[2:]}")
+        elif isinstance(value, dict):
+            words += [flag, ",".join(f"{key}={format_value(part)}" for key, part in value.items())]
+        elif value is not None:
+            words += [flag, format_value(value)]
+    return words
+
+
 def take_description(flags: Flags) -> dict[str, Any]:
     """What the `reading` flags say of the files, as fields of a Description."""
     return _given(flags, Description)
@@ -74,10 +98,14 @@ def take_description(flags: Flags) -> dict[str, Any]:
 
 def read_data(data: str, flags: Flags) -> "Dataset":
     """Load DATA as the `reading` flags say, and tell the user what was done to it."""
+    return _read(data, flags, take_description(flags))
+
+
+def _read(data: str, flags: Flags, described: dict[str, Any]) -> "Dataset":
     from hartool.data.load import load
 
     with ui.progress("Reading"):
-        dataset = load(data, flags["sensor"] or (), flags["rate"], **take_description(flags))
+        dataset = load(data, flags["sensor"] or (), flags["rate"], **described)
     for note in dataset.notes:
         ui.say(note)
     for warning in dataset.warnings:
@@ -85,15 +113,19 @@ def read_data(data: str, flags: Flags) -> "Dataset":
     return dataset
 
 
-def _read_other(path: str, flags: Flags) -> "Dataset":
-    """Load recordings of other activities as DATA was loaded, or else without the flags that find its labels."""
+def _read_other(path: str, data: str, flags: Flags) -> "Dataset":
+    """Load recordings of other activities as DATA was loaded, or else without what finds its labels and subjects."""
+    from hartool.data.load import inherited_description
+
+    inherited = Description(**inherited_description(data, path)).overridden(**take_description(flags))
+    described = {key: value for key, value in vars(inherited).items() if value != getattr(Description(), key)}
     with contextlib.suppress(InputError):
-        return read_data(path, flags)
-    return read_data(path, {**flags, **dict.fromkeys(_LABELLING)})
+        return _read(path, flags, described)
+    return _read(path, flags, {key: value for key, value in described.items() if key not in _LABELLING})
 
 
 def read_training_data(data: str, flags: Flags) -> "Dataset":
-    """Load DATA, with the recordings that --other names. Those get the name that was given as their label."""
+    """Load DATA, with the recordings that --other names."""
     from hartool.data.other import with_other
 
     dataset = read_data(data, flags)
@@ -103,7 +135,7 @@ def read_training_data(data: str, flags: Flags) -> "Dataset":
             continue
         if not os.path.exists(name):  # noqa: PTH110 (any text may come here)
             raise InputError(f'--other names "{name}", which is neither a file, a folder nor a label of {data}.')
-        dataset = with_other(dataset, _read_other(name, flags), label=name)
+        dataset = with_other(dataset, _read_other(name, data, flags), name)
     return dataset
 
 

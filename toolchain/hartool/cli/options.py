@@ -7,7 +7,7 @@ import click
 import cloup
 
 from hartool.cli import ui
-from hartool.cli.idle_flags import warn_of_idle_flags
+from hartool.cli.idle_flags import warn_of_idle_flags, warn_of_repeated_lists
 from hartool.cli.overwrites import check_overwrites
 from hartool.cli.parameters import HERTZ, MILLISECONDS, OUTPUT_FILE, SIZE, Decorator, Names, declared_flag
 from hartool.data.description import Description
@@ -19,6 +19,13 @@ from hartool.training.settings import Settings
 
 
 class _Command(cloup.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        typed = [word.partition("=")[0] for word in args]
+        rest: list[str] = super().parse_args(ctx, args)
+        if not ctx.resilient_parsing:
+            warn_of_repeated_lists(ctx, typed)
+        return rest
+
     def invoke(self, ctx: click.Context) -> Any:
         check_overwrites(ctx)
         warn_of_idle_flags(ctx)

@@ -83,6 +83,8 @@ def predict(
             f"{scores['accuracy']:.1%} of the {scores['labelled_windows']:,} labelled windows agree with the label at "
             f"their centre. Macro F1 is {scores['macro_f1']:.3f}."
         )
+    if 0 < (steady := scores["steady"])["windows"] < scores["labelled_windows"]:
+        ui.say(f"On the {steady['windows']:,} steady ones it is {steady['macro_f1']:.3f}.")
     rows = [dataclasses.asdict(prediction) for prediction in predictions]
     if output:
         write_csv(output, rows)

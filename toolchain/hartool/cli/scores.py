@@ -16,7 +16,8 @@ def _share(value: float | None) -> str:
 
 
 def _show_headline(scores: Scores) -> None:
-    parts = {"float": scores["float"], "deployed": scores}
+    smooths = scores["timeline"] and scores["timeline"]["unsmoothed"]
+    parts = {"float, without --smooth" if smooths else "float": scores["float"], "deployed": scores}
     if 0 < scores["steady"]["windows"] < scores["windows"]:
         parts[f"deployed, on the {scores['steady']['windows']:,} steady ones"] = scores["steady"]
     parts["deployed, fixed test subjects"] = scores["fixed_test"]

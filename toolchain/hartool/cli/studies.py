@@ -116,5 +116,6 @@ def write_csv(path: Path | None, rows: Sequence[tables.Row]) -> None:
     lines = []
     for row in rows:
         cells = {name: row.get(name) for name in columns}
-        lines.append(cells | {"options": tables.describe_options(row).replace("--", "")})
+        cells["options"] = tables.describe_options(row).replace("--", "")
+        lines.append(cells | {"steady_macro_f1": row.get("steady", {}).get("macro_f1")})
     stored.write_csv(path, lines)

@@ -50,12 +50,12 @@ def sweep(data: str, cv: str, json_path: Path | None, csv_path: Path | None, **f
     outputs.write_html(flags, lambda: sweep_page(result), "sweep", dataset.name)
 
     best = result.ranked[0]
-    best_flags = {
-        "--sensor": ",".join(best["sensors"] or dataset.sensors),
-        "--classes": ",".join(flags["classes"] or ()),
-        "--window": best["window"],
-        "--model": best["model"],
-        "--rate": best["rate_hz"] if axes.rates_hz else None,
-        "--overlap": best["overlap"] if axes.overlaps else None,
-    }
-    ui.next_step("train", data, *ui.flag_words(best_flags))
+    words = inputs.repeated_flags(
+        flags,
+        best["model"],
+        sensor=best["sensors"] or dataset.sensors,
+        window=best["window"],
+        rate=best["rate_hz"] if axes.rates_hz else None,
+        overlap=f"{best['overlap']:g}" if axes.overlaps else None,
+    )
+    ui.next_step("train", data, *words)

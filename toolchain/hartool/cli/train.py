@@ -182,4 +182,4 @@ def evaluate(
 
         title = f"{settings.model} on {dataset.name}"
         outputs.write_html(flags | {"no_html": False}, lambda: evaluation_page(title, evaluation), "evaluate")
-    ui.next_step("train", data, *ui.flag_words({"--sensor": ",".join(dataset.sensors), "--model": settings.model}))
+    ui.next_step("train", data, *inputs.repeated_flags(flags, settings.model, sensor=dataset.sensors))

@@ -50,6 +50,15 @@ def source_files(data: Path, intervals: str | None = None) -> list[Path]:
     return [*files, *beside, *labels]
 
 
+def inherited_description(data: str, other: str) -> dict[str, Any]:
+    """What the description of `data` says of its files, as keywords of `load`, unless `other` has one of its own."""
+    plain = Description()
+    if not Path(data).exists() or _locate(other)[2] != plain:
+        return {}
+    described = vars(_locate(data)[2])
+    return {key: value for key, value in described.items() if key != "name" and value != getattr(plain, key)}
+
+
 def _locate(data: str | Path) -> tuple[Path, list[Path], Description]:
     """Find what a path stands for. Returns the file or folder to read, the files in it, and their description."""
     path = Path(data)

@@ -56,6 +56,7 @@ class Dataset:
     notes: list[str] = field(default_factory=list)  # what was done to the data
     warnings: list[str] = field(default_factory=list)  # what may be wrong with it
     sensors: tuple[str, ...] = ()  # the sensors that were asked for when it was loaded
+    other: dict[str, str] = field(default_factory=dict)  # the labels that `with_other` gave, each with the one it had
 
 
 def all_channels(recordings: Iterable[Recording]) -> list[Channel]:

@@ -39,7 +39,7 @@ def timeline_table(timeline: Scores) -> Table:
     if timeline["unsmoothed"]:
         columns["without --smooth"] = _timeline_column(timeline["unsmoothed"])
     rows = [list(row) for row in zip(names, *columns.values(), strict=True)]
-    return [f"over {timeline['hours'] * 60:,.0f} labelled minutes", *columns], rows
+    return [f"over {timeline['hours'] * 60:,.1f} labelled minutes", *columns], rows
 
 
 def episode_table(timeline: Scores) -> Table:
@@ -61,11 +61,15 @@ def rejection_table(rejection: Scores) -> Table:
 
 def rejection_sentence(rejection: Scores) -> str:
     """Say how much is kept of the classes, and refused of the rest."""
-    kept = f"{rejection['kept']:.1%} of the known windows are kept"
+    kept = f"{rejection['kept']:.1%} of the known windows are kept."
     if rejection["refused"] is None:
         return (
-            f"{kept}. No untaught activity was tested: `hartool evaluate` does that by withholding each class in "
-            "turn, if there are three or more."
+            f"{kept} No untaught activity was tested; evaluate does that by withholding each class in turn, if there "
+            "are three or more."
         )
-    sentence = f"{kept}, and on average {rejection['refused']:.1%} of an untaught activity's are refused."
-    return f"With each class withheld in turn, {sentence}" if rejection["withheld"] else sentence
+    if rejection["withheld"]:
+        return (
+            f"{kept} A model that is not taught one class refuses {rejection['refused']:.1%} of it on average, and "
+            f"keeps {rejection['withheld_kept']:.1%} of the rest."
+        )
+    return f"{kept} Of an untaught activity's, {rejection['refused']:.1%} are refused on average."

@@ -27,7 +27,7 @@ class Fold:
     train_subjects: list[str]
     fixed: "Fold | None" = None  # its answers on the test subjects that are in no fold
     people_known: bool = True  # if not, the paths of some recordings stand in for their subjects
-    steady: np.ndarray | None = None  # whether the window is all of one class; None if each one is
+    steady: np.ndarray = field(kw_only=True)  # whether the window is all of one class
     tracks: list[Track] = field(default_factory=list)  # its answers on whole recordings, if they are of unseen people
     refusals: Refusals | None = None  # on the same people, if it rejects
 
@@ -36,15 +36,6 @@ def _summary(matrix: np.ndarray) -> dict[str, Any]:
     """The overall scores of a confusion matrix, and how many windows it counts."""
     scores = {name: float(value) for name, value in metrics.overall(matrix).items()}
     return scores | {"windows": int(matrix.sum())}
-
-
-def _steady_summary(folds: Sequence[Fold], classes: int) -> dict[str, Any]:
-    """The overall scores of these folds' steady windows, which are None if there are none."""
-    matrix = np.zeros((classes, classes + 1), int)
-    for fold in folds:
-        rows = slice(None) if fold.steady is None else fold.steady
-        matrix += metrics.confusion(fold.truth[rows], fold.labels[rows], classes)
-    return metrics.brief(matrix)
 
 
 @dataclass(frozen=True)
@@ -75,7 +66,7 @@ class Evaluation:
     @property
     def steady(self) -> dict[str, Any]:
         """The `macro_f1`, `accuracy` and number of `windows` over only the windows that are all of one class."""
-        return _steady_summary(self.folds, len(self.classes))
+        return metrics.brief(self._pooled("truth"), self._pooled("labels"), len(self.classes), self._pooled("steady"))
 
     @property
     def tracks(self) -> list[Track]:
@@ -187,8 +178,8 @@ class Evaluation:
         return _summary(self._confusion(unseen.folds)) | {"cv": unseen.scheme, "steady": unseen.steady}
 
     def _rejection_scores(self) -> dict[str, Any] | None:
-        folds = self.withheld or (self.subject_wise or self).folds
-        return rejection_scores([fold.refusals for fold in folds if fold.refusals], withheld=bool(self.withheld))
+        own = [fold.refusals for fold in (self.subject_wise or self).folds if fold.refusals]
+        return rejection_scores(own, withheld=[fold.refusals for fold in self.withheld if fold.refusals])
 
     def _fixed_test_scores(self) -> dict[str, Any] | None:
         """The scores of all the folds' models on the subjects that are in no fold, if there are any."""

@@ -20,7 +20,7 @@ from hartool.training.ranges import with_training_ranges
 from hartool.training.settings import Settings
 from hartool.training.single_fit import conditioned, fit_and_test
 from hartool.training.splits import Split, cross_validation, hold_out, is_optimistic
-from hartool.training.untaught import has_untaught, withholding
+from hartool.training.untaught import has_untaught, kept_share, withholding
 
 _SUBJECT_WISE_FOLDS = 5  # for a refit, and beside an optimistic scheme
 
@@ -46,6 +46,16 @@ def _warn_of_one_sided_classes(splits: Sequence[Split], notify: Notify) -> None:
         notify(
             f"No test subject has {', '.join(untested)}, so that is not tested, and counts as an F1 of 0 if the model "
             "ever predicts it. Choose other --test-subjects."
+        )
+
+
+def _warn_of_a_high_price(folds: Sequence[Fold], settings: Settings, notify: Notify) -> None:
+    """Warn if far more of the held-out people's known windows were refused than --reject allows for."""
+    refusals = [fold.refusals for fold in folds if fold.refusals]
+    if refusals and not settings.min_confidence and (lost := 1 - kept_share(refusals)) > 2 * settings.reject:
+        notify(
+            f"{lost:.0%} of the held-out known windows were refused, where --reject asks for {settings.reject:.0%}. "
+            "A limit holds better with more training people, and with a network or a forest."
         )
 
 
@@ -81,6 +91,7 @@ def train(
     _warn_of_one_sided_classes([split], notify)
     (split,) = _ranged([split], dataset, settings)
     fit = fit_and_test(split, settings, progress)
+    _warn_of_a_high_price([fit.fold], settings, notify)
     evaluation = Evaluation(split.train.corpus.classes, "held-out subjects", [fit.fold])
     return Training(assemble_model(dataset, settings, split, fit, evaluation), evaluation)
 
@@ -106,6 +117,7 @@ def refit(
     splits = cross_validation(windows, cv, settings.seed)
     _warn_of_one_sided_classes(splits, notify)
     folds = _run_folds(_ranged(splits, dataset, settings), settings, lambda done, total: progress(done, total + 1))
+    _warn_of_a_high_price(folds, settings, notify)
     evaluation = Evaluation(windows.corpus.classes, cv, folds)
     everybody = Split(train=windows, test=replayed)
     fit = fit_and_test(everybody, settings)
@@ -176,6 +188,7 @@ def evaluate(
     withheld = withholding(unseen) if settings.reject and unseen and not has_untaught(unseen) else []
 
     folds = _run_folds(ranged + withheld, settings, progress)
+    _warn_of_a_high_price(folds[: len(ranged)], settings, notify)
     subject_wise = None
     if subject_wise_splits:
         subject_wise = Evaluation(corpus.classes, subject_wise_cv, folds[len(splits) : len(ranged)])

@@ -70,10 +70,21 @@ def overall(matrices: np.ndarray) -> dict[str, np.ndarray]:
     }
 
 
-def brief(matrix: np.ndarray) -> dict[str, float | None]:
-    """The macro F1 and accuracy of a confusion matrix, or None if it is empty, and how many windows it counts."""
-    scores, windows = overall(matrix), int(matrix.sum())
-    return {name: float(scores[name]) if windows else None for name in ("macro_f1", "accuracy")} | {"windows": windows}
+def brief(
+    truth: np.ndarray, predicted: np.ndarray, classes: int, chosen: np.ndarray | slice = slice(None)
+) -> dict[str, float | None]:
+    """The macro F1 and accuracy of the chosen windows, or None if there are none, and how many they are.
+
+    A class that has windows, but no chosen one, is left out of the average even if it is predicted.
+    """
+    matrix = confusion(truth[chosen], predicted[chosen], classes)
+    windows = int(matrix.sum())
+    if not windows:
+        return {"macro_f1": None, "accuracy": None, "windows": 0}
+    actual, named = _class_totals(matrix)
+    counted = (actual > 0) | ((named > 0) & (np.bincount(truth, minlength=classes) == 0))
+    macro_f1 = float(by_class(matrix)["f1"][counted].mean())
+    return {"macro_f1": macro_f1, "accuracy": float(np.trace(matrix) / windows), "windows": windows}
 
 
 def subject_draws(subjects: int) -> np.ndarray:

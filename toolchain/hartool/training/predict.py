@@ -43,15 +43,13 @@ def cut_for(model: Model, dataset: Dataset) -> Corpus:
 
 def prediction_scores(predictions: Sequence[Prediction], classes: Sequence[str]) -> dict[str, Any]:
     """Score the predictions that have a true label, and under "steady" those whose window is all of one class."""
-
-    def summary(chosen: Sequence[Prediction]) -> dict[str, Any]:
-        truth = np.array([classes.index(str(each.truth)) for each in chosen], int)
-        labels = np.array([UNKNOWN if each.refused else classes.index(each.label) for each in chosen], int)
-        return metrics.brief(metrics.confusion(truth, labels, len(classes)))
-
-    labelled = summary([each for each in predictions if each.truth is not None])
-    labelled["labelled_windows"] = labelled.pop("windows")
-    return labelled | {"steady": summary([each for each in predictions if each.steady])}
+    labelled = [each for each in predictions if each.truth is not None]
+    truth = np.array([classes.index(str(each.truth)) for each in labelled], int)
+    labels = np.array([UNKNOWN if each.refused else classes.index(each.label) for each in labelled], int)
+    scores = metrics.brief(truth, labels, len(classes))
+    scores["labelled_windows"] = scores.pop("windows")
+    is_steady = np.array([each.steady for each in labelled], bool)
+    return scores | {"steady": metrics.brief(truth, labels, len(classes), is_steady)}
 
 
 def predict(model: Model, dataset: Dataset) -> list[Prediction]:

@@ -6,7 +6,6 @@ from collections.abc import Callable
 import numpy as np
 
 from hartool.data.ingest.names import SIGNAL_KINDS
-from hartool.data.other import OTHER
 from hartool.data.recording import Dataset, natural_order
 from hartool.data.repeats import without_repeats
 from hartool.data.resample import at_rate, usual_rate
@@ -89,7 +88,7 @@ def _classes_present(dataset: Dataset) -> list[str]:
     names: list[str] = []
     for recording in dataset.recordings:
         names += [recording.label_names[label] for label in np.unique(recording.labels) if label >= 0]
-    names = [name for name in names if name != OTHER]
+    names = [name for name in names if name not in dataset.other]
     if not names:
         raise InputError(
             "The data has no labels. Name their column with --label-column, or pass --layout or --intervals."
@@ -112,7 +111,7 @@ def _classes(dataset: Dataset, settings: Settings) -> tuple[list[str], list[str]
     The former are those that are wanted, in that order, or else all the rest.
     """
     present = _classes_present(dataset)
-    other = [_find_class(name, present) for name in settings.other]
+    other = [_find_class(name, present) for name in settings.other if name not in dataset.other]
     classes = list(dict.fromkeys(_find_class(name, present) for name in settings.classes))
     if both := [name for name in classes if name in other]:
         raise InputError(f"{both[0]} is in both --classes and --other. Take it out of one.")
@@ -124,16 +123,21 @@ def _classes(dataset: Dataset, settings: Settings) -> tuple[list[str], list[str]
             f"The data has {len(classes)} classes, and the limit is {MAX_CLASSES}. Check the label column, "
             "or pass --classes."
         )
-    return classes, [*other, OTHER]
+    return classes, other
 
 
-def _with_examples_to_refuse(corpus: Corpus, names: list[str], dataset: Dataset, notify: Notify) -> Corpus:
-    """Set the windows with these labels apart from the other untaught ones."""
-    other = {name: windows for name, windows in corpus.untaught.items() if name in names}
-    given = {name for recording in dataset.recordings for name in recording.label_names}
-    if empty := [name for name in names if name in given and name not in other]:
-        notify(f"--other has no window of {corpus.signal.window} samples of {', '.join(empty)}.")
-    untaught = {name: windows for name, windows in corpus.untaught.items() if name not in names}
+def _with_examples_to_refuse(corpus: Corpus, labels: list[str], dataset: Dataset, notify: Notify) -> Corpus:
+    """Set apart the windows that have these labels, and those from `with_other` that are none of the classes."""
+    classes = {name.casefold() for name in corpus.classes}
+    wanted = labels + [label for label, was in dataset.other.items() if was.casefold() not in classes]
+    other = {name: windows for name, windows in corpus.untaught.items() if name in wanted}
+    for given in labels + [label for label, was in dataset.other.items() if not was]:
+        if not any(name == given or name.startswith(f"{given}: ") for name in other):
+            notify(
+                f'"{given}" gives nothing to refuse: it is shorter than a window of {corpus.signal.window} samples, '
+                "repeats the data, or is all labelled as the classes."
+            )
+    untaught = {name: windows for name, windows in corpus.untaught.items() if name not in (*labels, *dataset.other)}
     return dataclasses.replace(corpus, untaught=untaught, other=other)
 
 

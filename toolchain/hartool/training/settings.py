@@ -150,7 +150,7 @@ class Settings:
         if self.max_windows and family.needs_nn:
             warnings["max_windows"] = "--max-windows has no effect on a network, which draws from all the windows."
         if self.other and not self.reject:
-            warnings["other"] = "--other has no effect without --reject, but to leave those classes out."
+            warnings["other"] = "--other teaches nothing without --reject. What it names is only left out."
         return warnings
 
     def model_options(self) -> dict[str, Any]:

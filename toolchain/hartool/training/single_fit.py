@@ -129,22 +129,24 @@ def _test(fitted: Fitted, decision: Decision, settings: Settings, train: Windows
         streamed = test.whole_recordings() if is_unseen or decision.smoothing > 1 else test
     scores = classify(fitted.classifier, conditioned(streamed, settings))
     answers = decision.answers(decision.smoothed(scores, streamed.recordings))  # label, confidence, scores
-    tested = answers[np.searchsorted(streamed.indices, test.indices)]
-    unsmoothed = decision.answers(scores)[:, 0] if decision.smoothing > 1 else None
-    float_labels = fitted.float_labels(conditioned(test, settings))
+    rows = np.searchsorted(streamed.indices, test.indices)
+    unsmoothed = decision.answers(scores)[:, 0]
+    # A float model has no limits of its own, so it refuses what the deployed one does.
+    float_labels, alone = fitted.float_labels(conditioned(test, settings)), unsmoothed[rows]
+    float_labels = np.where((alone == UNKNOWN) | (float_labels == len(corpus.classes)), alone, float_labels)
     refusals: Refusals | None = None
     if is_unseen and decision.rejects:
         refusals = count_refusals(streamed, answers[:, 0] == UNKNOWN)
     return Fold(
         truth=test.labels,
         subjects=test.subjects,
-        labels=tested[:, 0],
-        scores=tested[:, 2 : 2 + len(corpus.classes)],
-        float_labels=np.where(float_labels < len(corpus.classes), float_labels, UNKNOWN),
+        labels=answers[rows, 0],
+        scores=answers[rows, 2 : 2 + len(corpus.classes)],
+        float_labels=float_labels,
         train_subjects=natural_order(train.subjects),
         people_known=corpus.people_known,
         steady=test.steady,
-        tracks=tracks(streamed, answers[:, 0], unsmoothed) if is_unseen else [],
+        tracks=tracks(streamed, answers[:, 0], unsmoothed if decision.smoothing > 1 else None) if is_unseen else [],
         refusals=refusals,
     )
 

@@ -65,15 +65,21 @@ def _shares(parts: Sequence[Mapping[str, np.ndarray]]) -> dict[str, dict[str, An
     return shares
 
 
-def rejection_scores(refusals: Sequence[Refusals], withheld: bool) -> dict[str, Any] | None:
-    """Pool the refusals of some models, as plain data. `withheld` says that each had another class kept from it."""
-    if not refusals:
+def kept_share(refusals: Sequence[Refusals]) -> float:
+    """The share of the known windows that some models did not refuse."""
+    return 1 - float(np.concatenate([each.known for each in refusals]).mean())
+
+
+def rejection_scores(own: Sequence[Refusals], withheld: Sequence[Refusals]) -> dict[str, Any] | None:
+    """Pool the refusals of an evaluation's own models, and of any that each had a class withheld, as plain data."""
+    if not own:
         return None
-    untaught = _shares([each.untaught for each in refusals])
+    untaught = _shares([each.untaught for each in withheld or own])
     return {
-        "kept": 1 - float(np.concatenate([each.known for each in refusals]).mean()),
+        "kept": kept_share(own),
         "refused": float(np.mean([share["refused"] for share in untaught.values()])) if untaught else None,
         "untaught": untaught,
-        "other": _shares([each.other for each in refusals]),
-        "withheld": withheld,
+        "other": _shares([each.other for each in own]),
+        "withheld": bool(withheld),
+        "withheld_kept": kept_share(withheld) if withheld else None,
     }

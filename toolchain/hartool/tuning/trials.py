@@ -118,7 +118,7 @@ class Problem:
         if self.export:
             target = self.export.board()
             measured_by = target.cpu, find_compiler(target.cpu, self.export.compiler).version
-        return fingerprint(_SCORING, recordings, self.dataset.sensors, self.folds, measured_by)
+        return fingerprint(_SCORING, recordings, self.dataset.sensors, self.dataset.other, self.folds, measured_by)
 
     def key(self, trial: Trial) -> str:
         """The name of a trial in the journal. It changes with anything that could change the result."""
