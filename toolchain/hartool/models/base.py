@@ -74,6 +74,7 @@ class Task(Generic[Options_co]):
     seed: int
     progress: Progress = no_progress
     excess_favour: tuple[float, ...] = ()  # in each class's log odds: what the weights give it, and answers should not
+    rejects: bool = False  # whether the last class is "none of these"
 
     @property
     def classes(self) -> int:

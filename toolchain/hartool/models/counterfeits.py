@@ -23,6 +23,7 @@ _PACE = (1.65, 3.0)  # times as fast, or as slow
 _WEAKER = (2.5, 9.0)
 _STRONGER = (1.8, 3.0)
 _WANDER_SIZES = (0.05, 1.0)  # as shares of the typical size
+_TRACE = (0.1, 0.6)  # the size of the real movement that stays, as a share of the random one
 _WANDER_WAVES = 6  # the last has this many half periods in a window
 
 
@@ -56,6 +57,11 @@ class _Sources:
         for triad in self.windows.signal.triads():
             turned[:, triad] = rotations @ values[:, triad]
         return turned
+
+
+def _size(movement: np.ndarray) -> np.ndarray:
+    """The root mean square of each window, as [windows][1][1]. It is never zero."""
+    return np.asarray(np.sqrt((movement**2).mean(axis=(1, 2), keepdims=True)) + 1e-9)
 
 
 def _turned(sources: _Sources) -> np.ndarray:
@@ -105,7 +111,7 @@ def _mismatched(sources: _Sources) -> np.ndarray:
 
 
 def _wandering(sources: _Sources) -> np.ndarray:
-    """Replace the movement by a slow and random one."""
+    """Make a slow and random movement. A trace of the real one stays, or its smoothness would give it away."""
     count, channels, length = sources.movement.shape
     halves = np.arange(1, _WANDER_WAVES + 1)[:, None]
     phases = sources.random.uniform(0, 2 * np.pi, (count, _WANDER_WAVES, 1))
@@ -113,7 +119,9 @@ def _wandering(sources: _Sources) -> np.ndarray:
     mixed = sources.random.normal(size=(count, channels, _WANDER_WAVES)) @ waves
     is_acc = np.array([[channel.kind == "acc"] for channel in sources.windows.signal.channels])
     sizes = np.where(is_acc, sources.sizes / 2, sources.sizes)  # most of an accelerometer's size is gravity
-    return np.asarray(sources.level + mixed * sizes * sources.factors(_WANDER_SIZES))
+    wander = mixed * sizes * sources.factors(_WANDER_SIZES)
+    share_of_real = np.minimum(1, sources.factors(_TRACE) * _size(wander / sizes) / _size(sources.movement / sizes))
+    return np.asarray(sources.level + wander + sources.movement * share_of_real)
 
 
 _Change = Callable[[_Sources], np.ndarray]
@@ -148,7 +156,7 @@ def _counterfeit_batch(windows: Windows, sizes: np.ndarray, random: np.random.Ge
     level = values.mean(axis=2, keepdims=True)
     level[:, [channel.kind == "gyro" for channel in windows.signal.channels]] = 0
     movement = values - level
-    is_at_rest = np.sqrt(((movement / sizes) ** 2).mean(axis=(1, 2))) < _STILL
+    is_at_rest = _size(movement / sizes)[:, 0, 0] < _STILL
     for at_rest in (False, True):
         changes = _changes(windows.signal, at_rest)
         chosen = random.integers(len(changes), size=len(windows))
@@ -162,4 +170,9 @@ def _counterfeit_batch(windows: Windows, sizes: np.ndarray, random: np.random.Ge
 def counterfeits(windows: Windows, random: np.random.Generator) -> np.ndarray:
     """Make a counterfeit of each of these unconditioned windows. Returns counts, as [windows][samples][channels]."""
     sizes = _typical_sizes(windows)
-    return np.concatenate([_counterfeit_batch(batch, sizes, random) for batch in windows.batches()])
+    made_up = np.concatenate([_counterfeit_batch(batch, sizes, random) for batch in windows.batches()])
+    # The sensor may saturate where the training data ends, and going beyond that would give a counterfeit away.
+    kinds = np.array([channel.kind for channel in windows.signal.channels])
+    peaks = np.max([np.abs(batch.array().astype(np.int32)).max(axis=(0, 1)) for batch in windows.batches()], axis=0)
+    limits = np.array([peaks[kinds == kind].max() for kind in kinds])
+    return np.asarray(np.clip(made_up, -limits, limits), np.int16)

@@ -94,6 +94,7 @@ def _task(split: Split, settings: Settings, progress: Progress) -> Task:
         seed=settings.seed,
         progress=progress,
         excess_favour=excess_favour,
+        rejects=bool(settings.reject),
     )
 
 

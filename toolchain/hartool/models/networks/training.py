@@ -30,6 +30,7 @@ _BATCHES_AT_ONCE = 8  # that are augmented together, which is quicker
 _LEARNING_RATE = 1e-2  # at the peak of its one cycle
 _MIN_CYCLE_STEPS = 10  # a shorter cycle has no room to rise and fall
 _WEIGHT_DECAY = 0.05
+_WEIGHT_DECAY_TO_REJECT = 0.6  # or the network learns the made-up examples, and little about real strangers
 _LABEL_SMOOTHING = 0.1
 _MAX_LSTM_GRADIENT = 1  # as a norm
 
@@ -72,7 +73,8 @@ def _batches(task: Task[object], normalisation: Normalisation, steps: int) -> It
 
 def _train(network: TorchNetwork, task: Task[object], normalisation: Normalisation, steps: int, rate: float) -> None:
     """Train a network in place."""
-    optimizer = torch.optim.AdamW(network.parameters(), weight_decay=_WEIGHT_DECAY, fused=True)
+    decay = _WEIGHT_DECAY_TO_REJECT if task.rejects else _WEIGHT_DECAY
+    optimizer = torch.optim.AdamW(network.parameters(), weight_decay=decay, fused=True)
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, rate, total_steps=max(steps, _MIN_CYCLE_STEPS))
     # Whatever the loss adds to a class's logit, the network learns to leave out of it.
     excess = torch.tensor(task.excess_favour or [0.0], dtype=torch.float32)
