@@ -39,7 +39,7 @@ def code_image(code, parameters, statements, classes=2, cpu="cortex-m4f", compil
     includes = [f'#include "{header}"' for header in code.runtime]
     parts = [
         *includes,
-        f"#define HAR_CLASSES {classes}",
+        f"#define HAR_OUTPUTS {classes}",
         "typedef struct {",
         Templates(Path()).render("state", code=code),
         "} har_t;",

@@ -105,7 +105,7 @@ def test_fine_tuning_as_int8_recovers_what_quantising_cost(name, monkeypatch):
                 network.parts[-1].weight[:, 0] = 0
 
     monkeypatch.setattr(training, "_train", train_then_spoil)
-    settings = hartool.Settings(name, 20, options={"steps": 300})
+    settings = hartool.Settings(name, 20, options={"steps": 500})
     results = []
     for allowance in (1, training.INT8_ALLOWANCE):
         monkeypatch.setattr(training, "INT8_ALLOWANCE", allowance)

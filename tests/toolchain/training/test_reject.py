@@ -136,22 +136,22 @@ def test_evaluate_withholds_each_class_if_the_data_has_no_other(data):
 
 def test_examples_teach_it_to_refuse_what_lies_between_its_classes():
     """They need neither labels nor subjects."""
-    data = synthetic.dataset(subjects=6, samples=400)
+    data = synthetic.dataset(classes=5, subjects=6, samples=400)
     synthetic.write_csv(Path("data.csv"), data)
-    walks = np.concatenate([synthetic.motion(np.random.default_rng(seed), 1, 400) for seed in range(100, 108)])
+    runs = np.concatenate([synthetic.motion(np.random.default_rng(seed), 2, 400) for seed in range(100, 108)])
     header = ",".join(channel.name for channel in synthetic.CHANNELS)
-    np.savetxt("walks.csv", walks, fmt="%.4f", delimiter=",", header=header, comments="")
+    np.savetxt("runs.csv", runs, fmt="%.4f", delimiter=",", header=header, comments="")
 
     def refused(*flags):
-        common = "--model", "rf", "--window", "60", "--classes", "rest,run", "--reject", "2%", "--rate", "50"
+        common = "--model", "rf", "--window", "60", "--classes", "rest,climb", "--reject", "2%", "--rate", "50"
         running.hartool("evaluate", "data.csv", *common, "--cv", "subjects:2", "--json", "out.json", *flags)
         scores = json.loads(Path("out.json").read_text())
-        assert scores["people_known"] and scores["classes"] == ["rest", "run"]
+        assert scores["people_known"] and scores["classes"] == ["rest", "climb"]
         rejection = scores["rejection"]
-        return (rejection["untaught"] | rejection["other"])["walk"]["refused"]
+        return (rejection["untaught"] | rejection["other"])["run"]["refused"]
 
     unaided = refused()
-    assert refused("--other", "walks.csv") > unaided + 0.1 and refused("--other", "Walk") > unaided + 0.1
+    assert refused("--other", "runs.csv") > unaided + 0.1 and refused("--other", "Run") > unaided + 0.1
 
 
 @pytest.mark.parametrize(
