@@ -132,20 +132,20 @@ def _choose_recordings(cases: Cases, windows: int | None) -> list[np.ndarray]:
     return cases.choose_recordings(None if windows == ALL else windows, exactly=True)
 
 
+def _choose(cases: Cases, options: ReplayOptions) -> list[np.ndarray]:
+    """Pick the windows to replay: those of each recording to stream, or else all in one group."""
+    if options.stream:
+        return _choose_recordings(cases, options.windows)
+    return [_choose_windows(cases, options.windows)]
+
+
 def _as_in_baseline(
     cases: Cases, baseline: Baseline, options: ReplayOptions, window: int, warn: Callable[[str], None]
 ) -> Cases:
     """Label only the steady windows, if that is what the baseline's run did with the same recordings."""
-
-    def is_the_baselines(cases: Cases) -> bool:
-        if options.stream:
-            chosen = np.concatenate(_choose_recordings(cases, options.windows))
-        else:
-            chosen = _choose_windows(cases, options.windows)
-        return baseline.is_of(cases.digest(chosen, window))
-
     steady = cases.labelled_where_steady()
-    if is_the_baselines(cases) or not is_the_baselines(steady):
+    of_every, of_steady = (each.digest(np.concatenate(_choose(each, options)), window) for each in (cases, steady))
+    if baseline.is_of(of_every) or not baseline.is_of(of_steady):
         return cases
     warn(
         f"The baseline {baseline.path} scored only the windows that are all of one class, so this run does too. "
@@ -166,12 +166,9 @@ def _replay(
     connection = options.connection
     if options.stream and bundle.classes is None:
         raise InputError("A bundle made from a bare .tflite has no har_push, so it cannot be streamed.")
-    if options.stream:
-        recordings = _choose_recordings(cases, options.windows)
-        chosen = np.concatenate(recordings)
-        report.streamed_features = cases.stream_keeps_features
-    else:
-        chosen = _choose_windows(cases, options.windows)
+    groups = _choose(cases, options)
+    chosen = np.concatenate(groups)
+    report.streamed_features = options.stream and cases.stream_keeps_features
     distinct = len(set(chosen.tolist()))
     if distinct < len(chosen):
         warn(f"There are {distinct:,} windows to replay, so they are repeated to make {len(chosen):,}.")
@@ -194,7 +191,7 @@ def _replay(
             warn(UNIDENTIFIED)
         selftest_passed = device.surviving_resets(device.selftest)
         if options.stream:
-            outcomes = replay_streams(device, bundle, cases, recordings)
+            outcomes = replay_streams(device, bundle, cases, groups)
         else:
             outcomes = replay_windows(device, bundle, cases, chosen)
         for outcome in outcomes:

@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 
 import hartool
+from hartool.data.recording import runs
 from hartool.data.signal import Signal
-from hartool.training.timeline import Track, runs, timeline_scores
+from hartool.training.timeline import Track, timeline_scores
 from support import running, synthetic
 
 SIGNAL = Signal(synthetic.CHANNELS, rate_hz=2, window=4, hop=1)  # window i has its centre at sample i + 2

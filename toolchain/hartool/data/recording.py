@@ -1,5 +1,6 @@
 """Recordings as they are held in memory."""
 
+import itertools
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -74,6 +75,21 @@ def numbered(names: Sequence[str]) -> tuple[list[int], tuple[str, ...]]:
 def renumbered(labels: np.ndarray, new_numbers: Sequence[int]) -> np.ndarray:
     """Replace each label by `new_numbers[label]`. What is unlabelled stays so."""
     return np.asarray(np.array([*new_numbers, UNLABELLED])[labels])  # as an index, UNLABELLED picks the last
+
+
+@dataclass(frozen=True)
+class Run:
+    """An unbroken run of one label."""
+
+    first: int
+    end: int
+    label: int
+
+
+def runs(labels: np.ndarray) -> list[Run]:
+    """Divide a sequence of labels into runs."""
+    bounds = [0, *(np.flatnonzero(np.diff(labels)) + 1).tolist(), len(labels)]
+    return [Run(first, end, int(labels[first])) for first, end in itertools.pairwise(bounds) if first < end]
 
 
 def subject_key(name: str) -> str:

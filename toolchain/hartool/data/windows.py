@@ -53,12 +53,13 @@ class Corpus:
         numbers = [kept.index(label) if label in kept else UNLABELLED for label in range(len(self.classes))]
         labels = renumbered(self.labels, numbers)
         dropped = [label for label in np.unique(self.labelled().labels) if label not in kept]
+        sample_labels = None if self.sample_labels is None else renumbered(self.sample_labels, numbers).astype(np.int16)
         return dataclasses.replace(
             self,
             classes=tuple(self.classes[label] for label in kept),
             labels=labels,
             steady=self.steady & (labels != UNLABELLED),
-            sample_labels=None if self.sample_labels is None else _narrow(renumbered(self.sample_labels, numbers)),
+            sample_labels=sample_labels,
             untaught=self.untaught | {self.classes[label]: np.flatnonzero(self.labels == label) for label in dropped},
             derived={},
         )
@@ -149,11 +150,6 @@ def cut(recordings: Sequence[Recording], signal: Signal, classes: Sequence[str])
         sides=tuple(recording.channels[0].sensor.partition("_")[0] for recording in recordings),
     )
     return with_every_label.with_classes(range(len(classes)))
-
-
-def _narrow(labels: np.ndarray) -> np.ndarray:
-    """Store a label for each sample in no more room than one channel takes."""
-    return labels.astype(np.int16)
 
 
 def from_samples(

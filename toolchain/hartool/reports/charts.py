@@ -12,11 +12,11 @@ import numpy as np
 from matplotlib.patches import Patch
 from matplotlib.ticker import EngFormatter, NullFormatter
 
-from hartool.data.recording import UNLABELLED
+from hartool.data.recording import UNLABELLED, runs
 from hartool.models.decision import UNKNOWN
 from hartool.reports.figures import BLUE, GREY, ORANGE, drawing, encoded
 from hartool.reports.tables import Row
-from hartool.training.timeline import Track, runs
+from hartool.training.timeline import Track
 from hartool.tuning.rows import judged_cost
 from hartool_hil.naming import unknown_name
 

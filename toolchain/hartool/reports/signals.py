@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
-from hartool.data.recording import Dataset, Recording
+from hartool.data.recording import Dataset, Recording, runs
 from hartool.reports.figures import drawing, encoded
 from hartool_targets.errors import InputError
 
@@ -42,12 +42,11 @@ def _longest_runs(dataset: Dataset) -> dict[str, _Run]:
     """The longest run of each class, in the order of their names. Unlabelled samples count as a class."""
     longest: dict[str, _Run] = {}
     for recording in dataset.recordings:
-        changes = (np.flatnonzero(np.diff(recording.labels)) + 1).tolist()
-        for first, end in zip([0, *changes], [*changes, len(recording.labels)], strict=True):
-            label = recording.labels[first]
-            name = recording.label_names[label] if label >= 0 else "unlabelled"
-            if name not in longest or end - first > longest[name].length:
-                longest[name] = _Run(recording, first, length=end - first)
+        for run in runs(recording.labels):
+            name = recording.label_names[run.label] if run.label >= 0 else "unlabelled"
+            length = run.end - run.first
+            if name not in longest or length > longest[name].length:
+                longest[name] = _Run(recording, run.first, length)
     return {name: longest[name] for name in sorted(longest)[:_MAX_CLASSES]}
 
 

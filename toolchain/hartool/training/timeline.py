@@ -3,33 +3,17 @@
 An episode is an unbroken run of one class in a recording. It is found if a window that overlaps it is given its class.
 """
 
-import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from hartool.data.recording import UNLABELLED
+from hartool.data.recording import UNLABELLED, Run, runs
 from hartool.data.signal import Signal
 from hartool.data.windows import Windows
 
 _SECONDS_AN_HOUR = 3600
-
-
-@dataclass(frozen=True)
-class Run:
-    """An unbroken run of one label."""
-
-    first: int
-    end: int
-    label: int
-
-
-def runs(labels: np.ndarray) -> list[Run]:
-    """Divide a sequence of labels into runs."""
-    bounds = [0, *(np.flatnonzero(np.diff(labels)) + 1).tolist(), len(labels)]
-    return [Run(first, end, int(labels[first])) for first, end in itertools.pairwise(bounds) if first < end]
 
 
 @dataclass(frozen=True)
