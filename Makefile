@@ -40,5 +40,5 @@ install: $(VENV)/.installed
 
 $(VENV)/.installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet -c constraints.txt -e ".[nn,convert,board,cluster,dev]"
+	$(BIN)/pip install --quiet -c constraints.txt -e ".[nn,convert,loggers,board,cluster,dev]"
 	touch $@

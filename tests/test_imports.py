@@ -12,7 +12,7 @@ LAYERS = {
     "hartool": (
         "lazy options csource data dsp compiler models training bundling adoption tuning reports cli api testing"
     ),
-    "hartool.data": "recording description formats ingest datasets load",
+    "hartool.data": "recording description physics formats ingest datasets listing idle load",
     "hartool.compiler": (
         "silence obstacles graph layer constants fused_lstm readers interpreter kernels passes "
         "reference made_up cross_check formats program stream tflm window"

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import os
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -13,7 +14,7 @@ from hartool.cli.parameters import Flags
 from hartool.data.description import Description
 from hartool.models import card
 from hartool.models.catalogue import find_family, model_options, nn_installed
-from hartool.options import format_value
+from hartool.options import Declaration, format_value
 from hartool.training.recipes import Recipe, load_recipe
 from hartool.training.settings import Settings
 from hartool_targets.errors import InputError
@@ -76,9 +77,19 @@ def repeated_flags(flags: Flags, model: str, **changes: object) -> list[str]:
     `changes` are by the parameters' names. One that is None or empty changes nothing.
     """
     declared = [*options.flagged(Description), *options.flagged(Settings), *options.flagged(find_family(model).options)]
-    spellings = {name: f"--{name}" for name in ("sensor", "rate", "recipe", "published", "model")}
+    names = ("sensor", "rate", "recipe", "published", "model")
+    return _repeated(flags, names, declared, {"model": model, **changes})
+
+
+def reading_flags(flags: Flags, **changes: object) -> list[str]:
+    """The words that make another command read the data as this command line said, but for `changes`."""
+    return _repeated(flags, ("sensor", "rate"), options.flagged(Description), changes)
+
+
+def _repeated(flags: Flags, names: Sequence[str], declared: Sequence[Declaration], changes: Flags) -> list[str]:
+    spellings = {name: f"--{name}" for name in names}
     spellings |= {declaration.name: str(declaration.flag) for declaration in declared}
-    values = {name: flags[name] for name in spellings if is_on_command_line(name)} | {"model": model}
+    values = {name: flags[name] for name in spellings if is_on_command_line(name)}
     values |= {name: value for name, value in changes.items() if value}
     words = []
     for name, flag in spellings.items():
@@ -105,8 +116,8 @@ def read_data(data: str, flags: Flags) -> "Dataset":
 def _read(data: str, flags: Flags, described: dict[str, Any]) -> "Dataset":
     from hartool.data.load import load
 
-    with ui.progress("Reading"):
-        dataset = load(data, flags["sensor"] or (), flags["rate"], **described)
+    with ui.progress("Reading") as progress:
+        dataset = load(data, flags["sensor"] or (), flags["rate"], progress=progress, **described)
     for note in dataset.notes:
         ui.say(note)
     for warning in dataset.warnings:

@@ -1,5 +1,6 @@
 """`hartool inspect`."""
 
+import dataclasses
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,9 +10,10 @@ import cloup
 from hartool.cli import artifacts, inputs, options, outputs, ui
 
 if TYPE_CHECKING:
-    from hartool.data.recording import Dataset, Recording
+    from hartool.data.recording import Channel, Dataset, Recording
 
 _DEFAULT_PLOT = "the default"  # the value of a --plot that names no file
+_SHOWN_WAYS = 6
 
 
 def _rates_and_amounts(recordings: Sequence["Recording"]) -> tuple[str, int, str, str]:
@@ -25,15 +27,30 @@ def _rates_and_amounts(recordings: Sequence["Recording"]) -> tuple[str, int, str
     return rates, len(recordings), samples, f"{sum(count / rate for rate, count in timed):,.1f}"
 
 
+def _show_columns(dataset: "Dataset") -> None:
+    """Print what each column was taken for, in the commonest ways that the files were read."""
+    ways = sorted(dataset.columns.items(), key=lambda way: -len(way[1]))
+    for uses, files in ways[:_SHOWN_WAYS]:
+        others = f" and {len(set(files)) - 1:,} more" if len(set(files)) > 1 else ""
+        rows = [(use.name, use.use, use.reason, use.flag) for use in uses]
+        ui.table(
+            [f"column of {Path(files[0]).name}{others}", "taken for", "why", "to change that"], rows, text_columns=4
+        )
+    if len(ways) > _SHOWN_WAYS:
+        ui.say(f"Other files were read in {len(ways) - _SHOWN_WAYS} more ways, which --json lists.")
+
+
 def _show_sensors(dataset: "Dataset") -> None:
     """Print a row for each part of each sensor, such as its accelerometer."""
-    having: dict[tuple[str, str, str], list[Recording]] = {}
+    alike: dict[tuple[Channel, ...], list[Recording]] = {}
     for recording in dataset.recordings:
-        channels = recording.channels
+        alike.setdefault(recording.channels, []).append(recording)
+    having: dict[tuple[str, str, str], list[Recording]] = {}
+    for channels, recordings in alike.items():
         for sensor, kind, unit in dict.fromkeys((channel.sensor, channel.kind, channel.unit) for channel in channels):
             axes = " ".join(channel.axis for channel in channels if (channel.sensor, channel.kind) == (sensor, kind))
             part = f"{sensor}.{kind}" if sensor else kind
-            having.setdefault((part, axes, unit or "unknown"), []).append(recording)
+            having.setdefault((part, axes, unit or "unknown"), []).extend(recordings)
     rows = [(*part, *_rates_and_amounts(recordings)) for part, recordings in having.items()]
     ui.table(["sensor", "axes", "unit", "rate (Hz)", "recordings", "samples", "seconds"], rows, text_columns=3)
 
@@ -59,14 +76,30 @@ def _show_classes(dataset: "Dataset") -> None:
 
 
 def _recording_json(recording: "Recording") -> dict[str, Any]:
+    from hartool.data.checks import label_counts
+
     return {
         "path": recording.path,
         "subject": recording.subject,
         "samples": recording.samples_read,
         "rate_hz": recording.rate_hz,
         "channels": [{"name": channel.name, "unit": channel.unit} for channel in recording.channels],
-        "labels": [name for number, name in enumerate(recording.label_names) if number in recording.labels],
-        "means": [float(f"{mean:.5g}") for mean in recording.values.mean(axis=0, dtype=float)],
+        "labels": [name for name, count in zip(recording.label_names, label_counts(recording), strict=True) if count],
+        "means": [float(f"{mean:.5g}") for mean in recording.values.mean(axis=0, dtype=float).tolist()],
+    }
+
+
+def _summary(dataset: "Dataset", warnings: list[str]) -> dict[str, Any]:
+    return {
+        "name": dataset.name,
+        "recordings": [_recording_json(recording) for recording in dataset.recordings],
+        "columns": [
+            {"files": list(dict.fromkeys(files)), "uses": list(map(dataclasses.asdict, uses))}
+            for uses, files in dataset.columns.items()
+        ],
+        "passed_over": [{"path": path, "reason": reason} for path, reason in dataset.passed_over.items()],
+        "warnings": dataset.warnings + warnings,
+        "notes": dataset.notes,
     }
 
 
@@ -90,7 +123,7 @@ def _recording_json(recording: "Recording") -> dict[str, Any]:
 def inspect(data: str, plot: str | None, init: bool, json_path: Path | None, **flags: Any) -> None:
     """Show what is in a data set, and what may be wrong with it.
 
-    DATA is a file, a folder, or "watch" for the smartwatch recordings that come with hartool.
+    DATA is a file, a folder, a zip archive, or "watch" for the smartwatch recordings that come with hartool.
     """
     from hartool.data.checks import check
     from hartool.data.draft import write_draft
@@ -98,18 +131,14 @@ def inspect(data: str, plot: str | None, init: bool, json_path: Path | None, **f
 
     outputs.check_writable(json_path)
     dataset = inputs.read_data(data, flags)
+    _show_columns(dataset)
     _show_sensors(dataset)
     _show_classes(dataset)
     warnings = check(dataset)
     for warning in warnings:
         ui.warn(warning)
-    summary = {
-        "name": dataset.name,
-        "recordings": [_recording_json(recording) for recording in dataset.recordings],
-        "warnings": dataset.warnings + warnings,
-        "notes": dataset.notes,
-    }
-    outputs.write_json(json_path, summary)
+    if json_path:
+        outputs.write_json(json_path, _summary(dataset, warnings))
     if plot:
         from hartool.reports.signals import plot_signals
 
@@ -121,4 +150,4 @@ def inspect(data: str, plot: str | None, init: bool, json_path: Path | None, **f
         ui.say(f"Drafted {write_draft(Path(data), dataset, stated)}. Fill in what it leaves open.")
     sensors = sensor_names([channel for channel in dataset.recordings[0].channels if channel.sensor])
     sensor = sensors[0] if len(sensors) > 1 and not dataset.sensors else ",".join(dataset.sensors)
-    ui.next_step("train", data, *ui.flag_words({"--sensor": sensor}))
+    ui.next_step("train", data, *inputs.reading_flags(flags, sensor=sensor))

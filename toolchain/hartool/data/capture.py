@@ -12,7 +12,7 @@ from pathlib import Path
 
 import serial
 
-from hartool.data.formats.sniff import is_number
+from hartool.data.formats.cells import is_number
 from hartool.data.ingest.names import parse_name
 from hartool_targets.errors import BoardError, InputError
 

@@ -7,11 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from hartool.data.formats.log import Log
-from hartool.data.formats.units import STANDARD_GRAVITY
 from hartool.data.ingest.names import SIGNAL_KINDS
-from hartool.data.recording import TYPICAL_RATE_HZ, Dataset, Recording, natural_order
+from hartool.data.physics.gravity import STANDARD_GRAVITY, find_gravity
+from hartool.data.recording import Dataset, Recording, natural_order, triads
 from hartool.data.repeats import describe_repeats, find_repeats
 
+_PIECE_ROWS = 1 << 20
 _MIN_DEAD_SAMPLES = 8  # fewer may be equal by chance
 
 _CLIPPED_SHARE = 0.005  # of a channel's samples, from which clipping is reported
@@ -21,7 +22,6 @@ _MIN_LIMIT = 0.45  # likewise: a sensor's limits lie about half its span from ze
 _COARSE_LEVELS = 16  # a signal with no more levels than this sits on its extremes without clipping
 _LEVEL_SAMPLES = 2000  # among which the levels are counted
 
-_MIN_GRAVITY_SHARE = 0.6  # of an accelerometer's reading; with less, the logger has removed gravity
 _CREDIBLE_GRAVITY_G = (0.4, 2.5)
 _LIKENESS = (0.75, 1.3)  # gravity within these factors of a value below points to that mistake
 # What gravity reads, in supposed g, when the data is really in each of these units.
@@ -31,101 +31,110 @@ _MISTAKEN_GRAVITY = {
     "g, and not m/s2": 1 / STANDARD_GRAVITY,
     "g, and not mg": 1e-3,
 }
+_JUDGED_RECORDINGS = 400  # for gravity
+_FEWEST_FOR_GRAVITY = 20  # samples
 
 
 def check(dataset: Dataset) -> list[str]:
     """Look a data set over. Returns a warning for each thing that would make a model worse or its score false."""
     recordings = dataset.recordings
     log = Log()
+    _check_gravity(recordings[:: len(recordings) // _JUDGED_RECORDINGS + 1], log)
     for recording in recordings:
-        _check_gravity(recording, log)
         if recording.rate_hz is None:
             log.warn(recording.path, "it does not say its sample rate, and has no time column. Pass --rate, in Hz.")
-    for recording in recordings:
-        _check_dead_channels(recording, log)
+    extremes = [_extremes(recording.values) for recording in recordings]
+    for recording, (lows, highs) in zip(recordings, extremes, strict=True):
+        for index in np.flatnonzero(lows == highs) if len(recording.values) >= _MIN_DEAD_SAMPLES else ():
+            log.warn(
+                recording.path,
+                f"{recording.channels[index].name} never changes: the channel may be dead.",
+                "a channel never changes",
+            )
     return [
         *log.warnings(),
-        *_clipping_warnings(recordings),
+        *_clipping_warnings(recordings, extremes),
         *describe_repeats(recordings, find_repeats(recordings)),
         *_class_warnings(dataset),
         *_subject_warnings(recordings),
     ]
 
 
+def label_counts(recording: Recording) -> np.ndarray:
+    """How many samples have each of a recording's labels."""
+    pieces = np.array_split(recording.labels, len(recording.labels) // _PIECE_ROWS + 1)
+    return np.asarray(sum(np.bincount(piece + 1, minlength=len(recording.label_names) + 1) for piece in pieces))[1:]
+
+
 def samples_by_class(dataset: Dataset) -> dict[str | None, Counter[str]]:
     """For each subject, the seconds of each class; or the samples, where no rate is known."""
     totals: dict[str | None, Counter[str]] = {}
     for recording in dataset.recordings:
-        samples = np.bincount(recording.labels + 1, minlength=len(recording.label_names) + 1)[1:]  # not UNLABELLED
+        samples = label_counts(recording)
         seconds = (samples / (recording.rate_hz or 1)).tolist()
         present = {name: amount for name, amount in zip(recording.label_names, seconds, strict=True) if amount}
         totals.setdefault(recording.subject, Counter()).update(present)
     return totals
 
 
-def _check_gravity(recording: Recording, log: Log) -> None:
-    """Warn of each accelerometer whose unit must be wrong, because gravity is far from 1 g."""
-    for sensor in dict.fromkeys(channel.sensor for channel in recording.channels):
-        axes = [
-            index
-            for index, channel in enumerate(recording.channels)
-            if (channel.sensor, channel.kind, channel.unit) == (sensor, "acc", "g")
-        ]
-        if len(axes) != 3:
-            continue
-        gravity = _measure_gravity(recording.values[:, axes], recording.rate_hz or TYPICAL_RATE_HZ)
-        if gravity is None or _CREDIBLE_GRAVITY_G[0] < gravity < _CREDIBLE_GRAVITY_G[1]:
-            continue
-        likely = ""
-        for unit, reading in _MISTAKEN_GRAVITY.items():
-            if _LIKENESS[0] < gravity / reading < _LIKENESS[1]:
-                likely = f"It looks like {unit}. "
-        log.warn(
-            recording.path,
-            f"gravity reads {gravity:.1g} g, which contradicts the unit of {sensor or 'acc'}. "
-            f"{likely}State it with --units.",
-        )
+def _check_gravity(recordings: Sequence[Recording], log: Log) -> None:
+    """Warn of each accelerometer that has no gravity, or whose unit must be wrong because gravity is far from 1 g."""
+    lacking: dict[tuple[str, str], list[bool]] = {}  # of each file's accelerometer, in each of its recordings
+    for recording in recordings:
+        for sensor, axes in triads(recording.channels, "acc").items():
+            gravity = find_gravity(recording.values, recording.rate_hz, axes)
+            name = f"{sensor}.acc" if sensor else "acc"
+            is_in_g = recording.channels[axes[0]].unit == "g" and gravity.is_steady
+            mistakes = [
+                unit for unit, size in _MISTAKEN_GRAVITY.items() if _LIKENESS[0] < gravity.size / size < _LIKENESS[1]
+            ]
+            is_lacking = not gravity.is_present and not (is_in_g and mistakes)
+            if len(recording.values) >= _FEWEST_FOR_GRAVITY:
+                lacking.setdefault((recording.path, name), []).append(is_lacking)
+            if is_in_g and not is_lacking and not _CREDIBLE_GRAVITY_G[0] < gravity.size < _CREDIBLE_GRAVITY_G[1]:
+                likely = f"It looks like {mistakes[0]}. " if mistakes else ""
+                size = float(f"{gravity.size:.1g}")
+                log.warn(
+                    recording.path,
+                    f"gravity reads {size:g} g, which contradicts the unit of {name}. {likely}State it with --units.",
+                )
+    for (path, name), verdicts in lacking.items():
+        if np.mean(verdicts) > 0.5:
+            log.warn(
+                path,
+                f"{name} has no gravity in it, so the logger seems to have removed that. A device's own accelerometer "
+                "has it, and would not suit a model of this data.",
+            )
 
 
-def _measure_gravity(acc: np.ndarray, rate_hz: float) -> float | None:
-    """How large gravity reads. None if the logger has removed it.
-
-    Averaged over a second, an accelerometer's reading is mostly gravity.
-    """
-    block = min(len(acc), round(rate_hz) or 1)
-    blocks = acc[: len(acc) - len(acc) % block].reshape(-1, block, 3).astype(np.float64)
-    steady = float(np.median(np.linalg.norm(blocks.mean(axis=1), axis=1)))
-    whole = float(np.median(np.linalg.norm(blocks, axis=2)))
-    return steady if steady > _MIN_GRAVITY_SHARE * whole > 0 else None
+def _extremes(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The least and the greatest value of each channel."""
+    if len(values) < 100 * values.shape[1]:
+        return values.min(axis=0), values.max(axis=0)
+    return np.array([each.min() for each in values.T]), np.array([each.max() for each in values.T])  # which is quicker
 
 
-def _check_dead_channels(recording: Recording, log: Log) -> None:
-    for channel, values in zip(recording.channels, recording.values.T, strict=True):
-        if len(values) >= _MIN_DEAD_SAMPLES and values.min() == values.max():
-            log.warn(recording.path, f"{channel.name} never changes: the channel may be dead.")
-
-
-def _clipping_warnings(recordings: Sequence[Recording]) -> list[str]:
+def _clipping_warnings(recordings: Sequence[Recording], extremes: Sequence[tuple[np.ndarray, np.ndarray]]) -> list[str]:
     """One warning that lists the channels which often sit at their sensor's limit, if any do."""
     clipped: Counter[str] = Counter()
+    for recording, (lows, highs) in zip(recordings, extremes, strict=True):
+        values = recording.values
+        swings_widely = highs - lows > np.maximum(-lows, highs) / 2  # one that stays near a level is not taken to clip
+        at_limits = np.count_nonzero((values == lows) | (values == highs), axis=0)
+        for index in np.flatnonzero(swings_widely & (at_limits > _MIN_CLIPPED_SAMPLES)):
+            if recording.channels[index].kind in SIGNAL_KINDS:
+                clipped[recording.channels[index].name] += _clipped_samples(values[:, index])
     total: Counter[str] = Counter()
-    for recording in recordings:
-        for channel, values in zip(recording.channels, recording.values.T, strict=True):
-            total[channel.name] += len(values)
-            if channel.kind in SIGNAL_KINDS and _swings_widely(values):
-                clipped[channel.name] += _clipped_samples(values)
+    for recording in recordings if clipped.total() else ():
+        total.update({channel.name: len(recording.values) for channel in recording.channels})
     shares = [
-        f"{name} {count / total[name]:.1%}" for name, count in clipped.items() if count >= _CLIPPED_SHARE * total[name]
+        f"{name} {clipped[name] / count:.1%}"
+        for name, count in total.items()
+        if clipped[name] >= _CLIPPED_SHARE * count
     ]
     if not shares:
         return []
     return [f"Clipping: these channels sit at their limit for this share of samples: {', '.join(shares)}."]
-
-
-def _swings_widely(values: np.ndarray) -> bool:
-    """Whether a signal spans over half its own peak. One that stays near a level is not taken to clip."""
-    low, high = values.min(), values.max()
-    return bool(high - low > max(abs(low), abs(high)) / 2)
 
 
 def _clipped_samples(values: np.ndarray) -> int:

@@ -23,7 +23,8 @@ class Description:
         str | None,
         Option(
             'What the paths of the files say, such as "{subject}/{label}_*.csv". It may hold {subject}, {label}, '
-            "{sensor}, {part}, {recording}, {_} for any other word, and *.",
+            "{sensor} or {part} for files that are joined, {position} for a sensor's place, {recording}, {_} for any "
+            "other word, and *.",
             metavar="PATTERN",
         ),
     ] = None
@@ -41,8 +42,11 @@ class Description:
         Option("The names of all the columns in order, for files with no header. A - skips a column."),
     ] = ()
     variable: Annotated[
-        str | None, Option("The variable of a MATLAB or HDF5 file that holds the samples.", flag=False)
+        str | None, Option("The variable of a MATLAB, HDF5 or npz file that holds the samples.", metavar="NAME")
     ] = None
+    transposed: Annotated[
+        bool, Option("Whether such a variable, or an npy file, has a row for each channel, and not for each sample.")
+    ] = False
     missing_row: Annotated[
         float | None, Option("A row with this value in every cell is a lost sample.", flag=False)
     ] = None
@@ -53,24 +57,26 @@ class Description:
     decimal: Annotated[
         str | None, Option("The decimal mark, if the numbers do not make it plain.", choices=(".", ","))
     ] = None
-    time_column: Annotated[
-        str | None, Option("The column that holds the time, if it is not found by its name.", metavar="NAME")
-    ] = None
+    time_column: Annotated[str | None, Option("The column that holds the time, or none.", metavar="NAME")] = None
     time_unit: Annotated[
         str | None,
         Option("The unit of the time column, if the file does not make it plain.", choices=("s", "ms", "us", "ns")),
     ] = None
     label_column: Annotated[
         str | None,
-        Option("The column that says what the wearer is doing, if it is not found by its name.", metavar="NAME"),
+        Option("The column that says what the wearer is doing, or none.", metavar="NAME"),
     ] = None
     subject_column: Annotated[
-        str | None, Option("The column that says who the wearer is, if it is not found by its name.", metavar="NAME")
+        str | None, Option("The column that says who the wearer is, or none.", metavar="NAME")
     ] = None
+    sensor_column: Annotated[
+        tuple[str, ...], Option("The columns that say which sensor each row is from, or none.", metavar="NAMES")
+    ] = ()
     intervals: Annotated[
         str | None,
         Option(
-            "A file that gives labels as rows of start, end and label. {stem} stands for a recording's name.",
+            "A file that gives labels as rows of start, end and label, in which {stem} stands for a recording's name. "
+            "Or an export of Label Studio or SensiML.",
             metavar="FILE",
         ),
     ] = None
@@ -94,12 +100,22 @@ class Description:
             metavar="SECONDS",
         ),
     ] = 0.5
+    max_loss: Annotated[
+        float,
+        Option(
+            "The share of its samples at whose loss a recording is dropped, and not filled.",
+            above=0,
+            most=1,
+            percent=True,
+            metavar="SHARE",
+        ),
+    ] = 0.5
     position: Annotated[
         str | None,
         Option("Where the sensor was worn, such as right_ankle, if the columns' names do not say.", flag=False),
     ] = None
     channels: Annotated[
-        Mapping[str, str], Option('New names for columns whose own names say nothing, as in ch1 = "acc_x".', flag=False)
+        Mapping[str, str], Option("New names for columns, such as ch1=acc_x or column4=label. A - leaves one out.")
     ] = field(default_factory=dict)
     units: Annotated[
         Mapping[str, str],

@@ -20,12 +20,24 @@ class Channel:
     axis: str = ""
     unit: str | None = None
     full_scale: float | None = None  # the sensor's range, where the data set states it
+    # What its column's name alone makes it, if its values showed more. Flags and models may still know it as that.
+    alias: "Channel | None" = field(default=None, compare=False, repr=False, metadata={"stored": False})
 
     @property
     def name(self) -> str:
         """The name that the user sees, such as right_ankle.acc_x."""
         part = f"{self.kind}_{self.axis}" if self.axis else self.kind
         return f"{self.sensor}.{part}" if self.sensor else part
+
+
+@dataclass(frozen=True)
+class ColumnUse:
+    """What one column of a file was taken for."""
+
+    name: str
+    use: str  # a channel's name, or time, label, subject, recording, sensor or "left out"
+    reason: str
+    flag: str  # that would change it
 
 
 @dataclass(frozen=True)
@@ -60,11 +72,23 @@ class Dataset:
     sensors: tuple[str, ...] = ()  # the sensors that were asked for when it was loaded
     other: dict[str, str] = field(default_factory=dict)  # the labels that `with_other` gave, each with the one it had
     file_factors: dict[Channel, set[float]] = field(default_factory=dict)  # what a 1 in the files is; in their order
+    columns: dict[tuple[ColumnUse, ...], list[str]] = field(default_factory=dict)  # each way of reading, and its files
+    passed_over: dict[str, str] = field(default_factory=dict)  # the files that were not read, each with the reason
 
 
 def all_channels(recordings: Iterable[Recording]) -> list[Channel]:
     """Every channel that any of the recordings has, in the order in which they first appear."""
-    return list(dict.fromkeys(channel for recording in recordings for channel in recording.channels))
+    distinct = {id(recording.channels): recording.channels for recording in recordings}  # most share one tuple
+    return list(dict.fromkeys(channel for channels in distinct.values() for channel in channels))
+
+
+def triads(channels: Sequence[Channel], kind: str) -> dict[str, list[int]]:
+    """For each sensor that has all three axes of this kind, the indices of x, y and z."""
+    found: dict[str, dict[str, int]] = {}
+    for index, channel in enumerate(channels):
+        if channel.kind == kind:
+            found.setdefault(channel.sensor, {})[channel.axis] = index
+    return {sensor: [axes[axis] for axis in "xyz"] for sensor, axes in found.items() if axes.keys() >= set("xyz")}
 
 
 def numbered(names: Sequence[str]) -> tuple[list[int], tuple[str, ...]]:

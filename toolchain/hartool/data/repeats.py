@@ -1,6 +1,7 @@
 """Finding recordings that repeat each other's samples, even in part, or under other times and names."""
 
 import dataclasses
+import functools
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,6 +11,7 @@ import numpy as np
 from hartool.data.recording import Dataset, Recording, natural_order
 
 _RUN_ROWS = 16  # that are hashed together
+_PIECE_ROWS = 1 << 16  # a long recording is hashed in pieces, which fit the cache
 _MIN_CHANGES = 12  # from row to row within a run, since a still sensor repeats by chance
 _KEPT_BELOW = np.uint64(2**64 // 8)  # keeps one hash in eight
 # A repeat shares this many fingerprints; a short one a quarter of its own, but never fewer than the minimum.
@@ -22,11 +24,21 @@ def fingerprints(values: np.ndarray) -> np.ndarray:
 
     They are picked by their own value, so a copy has the same ones wherever it starts.
     """
-    run_count = len(values) - _RUN_ROWS
-    if run_count <= 0 or not values.shape[1]:
+    if len(values) <= _RUN_ROWS or not values.shape[1]:
         return np.zeros(0, np.uint64)
-    random_numbers = np.random.default_rng(0).integers(2**63, size=_RUN_ROWS + values.shape[1], dtype=np.uint64)
-    factors = random_numbers * np.uint64(2) + np.uint64(1)  # odd, so that multiplying loses no bits
+    starts = range(0, len(values) - _RUN_ROWS, _PIECE_ROWS)
+    return np.unique(np.concatenate([_kept_hashes(values[at : at + _PIECE_ROWS + _RUN_ROWS]) for at in starts]))
+
+
+@functools.cache
+def _factors(count: int) -> np.ndarray:
+    """Fixed random numbers. They are odd, so that multiplying by them loses no bits."""
+    return np.random.default_rng(0).integers(2**63, size=count, dtype=np.uint64) * np.uint64(2) + np.uint64(1)
+
+
+def _kept_hashes(values: np.ndarray) -> np.ndarray:
+    run_count = len(values) - _RUN_ROWS
+    factors = _factors(_RUN_ROWS + values.shape[1])
     bits = (values.astype(np.float32) + np.float32(0)).view(np.uint32)  # adding 0 turns -0 into 0
     row_hashes = bits @ factors[_RUN_ROWS:]
     run_hashes = row_hashes[:run_count].copy()
@@ -34,7 +46,7 @@ def fingerprints(values: np.ndarray) -> np.ndarray:
         run_hashes += row_hashes[offset : offset + run_count] * factors[offset]
     changes_so_far = np.cumsum(np.diff(row_hashes, prepend=row_hashes[:1]) != 0)
     is_lively = changes_so_far[_RUN_ROWS:] - changes_so_far[:run_count] >= _MIN_CHANGES
-    return np.unique(run_hashes[is_lively & (run_hashes < _KEPT_BELOW)])
+    return np.asarray(run_hashes[is_lively & (run_hashes < _KEPT_BELOW)])
 
 
 def fingerprints_of(recording: Recording) -> np.ndarray:
@@ -46,6 +58,8 @@ def find_repeats(recordings: Sequence[Recording]) -> dict[int, int]:
     """Map each recording that repeats another person's to the one it repeats. The earlier subject keeps theirs."""
     people = [recording.subject or recording.path for recording in recordings]
     ranks = {person: rank for rank, person in enumerate(natural_order(people))}
+    if len(ranks) < 2:
+        return {}
     owners: dict[int, int] = {}  # the recording that has each fingerprint
     repeats = {}
     for index in sorted(range(len(recordings)), key=lambda index: ranks[people[index]]):

@@ -4,7 +4,6 @@ import dataclasses
 from collections import Counter
 
 import numpy as np
-from scipy import ndimage, signal
 
 from hartool.data.recording import Dataset, Recording
 from hartool.data.repeats import fingerprints_of
@@ -23,11 +22,14 @@ def sample_at(values: np.ndarray, positions: np.ndarray, step: float) -> np.ndar
 
     What the new rate cannot hold is filtered out first.
     """
+    from scipy import ndimage, signal  # which take a second to import
+
     if len(positions) * values.shape[1] > _MAX_VALUES:
         raise InputError(f"Resampling would make {len(positions):,} samples of one recording. Choose a lower --rate.")
     result = np.empty((len(positions), values.shape[1]), np.float32)
     low_pass = signal.butter(_FILTER_ORDER, _CUTOFF / step, output="sos") if step > 1 + SAME_RATE else None
-    for index, column in enumerate(values.T.astype(np.float64)):
+    for index in range(values.shape[1]):
+        column = values[:, index].astype(np.float64)
         if low_pass is not None and len(column) > 1:
             padding = min(len(column) - 1, round(_SETTLING_SAMPLES * step))
             column = signal.sosfiltfilt(low_pass, column, padlen=padding)

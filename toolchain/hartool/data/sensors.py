@@ -20,7 +20,7 @@ def answers_to(channel: Channel, name: str) -> bool:
     if channel.kind in ("acc", "gyro"):
         parts.append("imu")
     names = ["all", channel.sensor, *parts, *(f"{channel.sensor}.{part}" for part in parts)]
-    return name.lower() in map(str.lower, names)
+    return name.lower() in map(str.lower, names) or bool(channel.alias and answers_to(channel.alias, name))
 
 
 def sensor_names(channels: Sequence[Channel]) -> list[str]:

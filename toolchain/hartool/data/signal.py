@@ -94,8 +94,8 @@ def common_channels(dataset: Dataset) -> tuple[Channel, ...]:
     channels = all_channels(dataset.recordings)
     first = dataset.recordings[0]
     if all(set(recording.channels) == set(channels) for recording in dataset.recordings):
-        places = {channel.sensor for channel in channels if channel.sensor}
-        if len(places) > 1 and not dataset.sensors:
+        places = {(channel.alias or channel).sensor for channel in channels} - {""}
+        if len(places) > 1 and len({channel.sensor for channel in channels}) > 1 and not dataset.sensors:
             raise InputError(f"Choose a sensor with --sensor, or several with commas: {describe_choices(channels)}.")
         return first.channels
     pooled = _unplaced(first.channels)
@@ -112,15 +112,24 @@ def common_channels(dataset: Dataset) -> tuple[Channel, ...]:
     return tuple(pooled)
 
 
+def _was(read: Channel, known: Channel) -> bool:
+    """Whether a model that knows a channel only by its column's name means this one."""
+    return read.alias is not None and read.alias.name.endswith(known.name)
+
+
 def columns_for(channels: Sequence[Channel], recording: Recording) -> list[int]:
     """Find each of a model's channels in a recording. The sensor's name counts only where it tells two apart."""
+    if [each.name for each in channels] == [each.name for each in recording.channels] and all(
+        wanted.unit == read.unit for wanted, read in zip(channels, recording.channels, strict=True)
+    ):
+        return list(range(len(channels)))
     columns = []
     for channel in channels:
         alike = [
             index
             for index, other in enumerate(recording.channels)
             if (other.kind, other.axis) == (channel.kind, channel.axis)
-        ]
+        ] or [index for index, other in enumerate(recording.channels) if _was(other, channel)]
         candidates = [index for index in alike if recording.channels[index].sensor == channel.sensor] or alike
         if len(candidates) != 1 or candidates[0] in columns:
             problem = "several channels like" if len(alike) > 1 else "no channel"

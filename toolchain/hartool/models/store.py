@@ -61,8 +61,12 @@ _TYPES = _storable_types()
 
 
 def _fields(instance: Any) -> dict[str, Any]:
-    """The fields of a dataclass by name. Unlike `dataclasses.asdict`, this leaves their values as they are."""
-    return {field.name: getattr(instance, field.name) for field in dataclasses.fields(instance)}
+    """The stored fields of a dataclass by name. Unlike `dataclasses.asdict`, this leaves their values as they are."""
+    return {field.name: getattr(instance, field.name) for field in _stored_fields(instance)}
+
+
+def _stored_fields(instance: Any) -> list[dataclasses.Field[Any]]:
+    return [field for field in dataclasses.fields(instance) if field.metadata.get("stored", True)]
 
 
 def _pack(value: Any, path: str, arrays: dict[str, np.ndarray], files: dict[str, bytes]) -> Any:
@@ -119,7 +123,7 @@ def _summary(value: Any) -> Any:
     if not dataclasses.is_dataclass(value):
         return value
     summary = {}
-    for field in dataclasses.fields(value):
+    for field in _stored_fields(value):
         part = getattr(value, field.name)
         if isinstance(part, np.ndarray) or part != field.default:
             summary[field.name] = _summary(part)

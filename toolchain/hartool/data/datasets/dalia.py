@@ -62,7 +62,8 @@ class _ArraysOnly(pickle.Unpickler):
 def read_dalia(request: Request) -> Dataset:
     """Read the subjects' files. The signals of each have different rates, and are joined as separate files are."""
     assembly = Assembly(request)
-    for path in request.files:
+    for done, path in enumerate(request.files):
+        request.progress(done, len(request.files))
         assembly.add([[stream] for stream in _read_streams(path)])
     return assembly.finish(NAME)
 

@@ -10,7 +10,6 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
-from scipy.ndimage import uniform_filter1d
 
 from hartool.data.ingest.assembly import Request
 from hartool.data.recording import UNLABELLED, Channel, Dataset, Recording
@@ -77,6 +76,7 @@ def read_hugadb(request: Request) -> Dataset:
         for recording in pool.map(lambda path: _read_file(path, channels), request.files):
             recordings.append(recording)
             repairs.update(recording.repaired)
+            request.progress(len(recordings), len(request.files))
     if repairs:
         listed = ", ".join(f"{name} in {count} of {len(recordings)} files" for name, count in sorted(repairs.items()))
         notes.append(
@@ -84,7 +84,17 @@ def read_hugadb(request: Request) -> Dataset:
             f"Their peaks above {_FAULT_RANGE_DPS:g} deg/s are lost, so every file is treated as if it clipped there."
         )
     factors = {channel: {1 / _COUNTS_PER_UNIT[channel.kind]} for channel in channels}
-    return Dataset(NAME, recordings, notes=notes, sensors=tuple(request.sensors), file_factors=factors)
+    log = request.log
+    notes += log.notes()
+    return Dataset(
+        NAME,
+        recordings,
+        notes,
+        log.warnings(),
+        tuple(request.sensors),
+        file_factors=factors,
+        passed_over=log.passed_over,
+    )
 
 
 def is_hugadb(dataset: Dataset) -> bool:
@@ -176,6 +186,7 @@ def _overstates_movement(acc: np.ndarray, gyro: np.ndarray) -> bool:
 
     A sound gyroscope predicts about the movement that is seen; a faulty one several times more.
     """
+    from scipy.ndimage import uniform_filter1d
 
     def smooth(signal: np.ndarray) -> np.ndarray:
         once = uniform_filter1d(signal, _SMOOTHING_SAMPLES, axis=0)

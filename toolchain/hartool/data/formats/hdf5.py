@@ -1,29 +1,35 @@
 """HDF5 files."""
 
-import io
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from hartool.data.description import Description
-from hartool.data.formats.log import Log
-from hartool.data.formats.matrix import DAMAGE, choose_variable, table_from_matrix
-from hartool.data.formats.table import Table
+from hartool.data.formats.arrays import DAMAGE, array_blocks
+from hartool.data.formats.content import unpacked
+from hartool.data.formats.context import Context
+from hartool.data.formats.table import Table, chained
 from hartool_targets.errors import InputError
 
 
-def read_hdf5(path: Path, content: bytes, description: Description, log: Log) -> Table:
-    """Read the matrix of samples in an HDF5 file, in whichever group it lies."""
+def datasets_in(file: Any) -> dict[str, Any]:
+    """Every array of an open file, in whichever group it lies. None is read yet."""
     import h5py
 
-    variables: dict[str, Any] = {}
+    found: dict[str, Any] = {}
+    file.visititems(lambda name, item: found.update({name: item}) if isinstance(item, h5py.Dataset) else None)
+    return found
 
-    def collect(name: str, item: Any) -> None:
-        if isinstance(item, h5py.Dataset):
-            variables[name] = item
+
+def read_hdf5(path: Path, context: Context) -> Table:
+    """Read the samples in an HDF5 file."""
+    return chained(_blocks(path, context))
+
+
+def _blocks(path: Path, context: Context) -> Iterator[Table]:
+    import h5py
 
     try:
-        with h5py.File(io.BytesIO(content)) as file:
-            file.visititems(collect)
-            return table_from_matrix(path, choose_variable(path, variables, description.variable))
+        with unpacked(path) as plain, h5py.File(plain, locking=False) as file:
+            yield from array_blocks(path, datasets_in(file), context)
     except DAMAGE as error:
         raise InputError(f"{path} is not sound HDF5: {error}") from None

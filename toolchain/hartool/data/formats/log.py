@@ -2,24 +2,36 @@
 
 from pathlib import Path
 
-from hartool.data.recording import Channel
+from hartool.data.recording import Channel, ColumnUse
 
-_FilesByText = dict[str, dict[str, None]]  # the inner dict is an ordered set of file names
+_NAMED_FILES = 3  # in one message
+_MESSAGES_ON_A_TOPIC = 8
+
+_Entries = dict[str, dict[str, dict[str, None]]]  # by topic, by text: an ordered set of files
 
 
 class Log:
     """Collects notes (what was done) and warnings (what may be wrong), with the files that each is about."""
 
     def __init__(self) -> None:
-        self._notes: _FilesByText = {}
-        self._warnings: _FilesByText = {}
+        self._notes: _Entries = {}
+        self._warnings: _Entries = {}
         self.file_factors: dict[Channel, set[float]] = {}  # what each channel's numbers were multiplied by
+        self.columns: dict[tuple[ColumnUse, ...], list[str]] = {}  # each way of reading columns, and its files
+        self.passed_over: dict[str, str] = {}  # the reason for each file
+        self.used: set[tuple[str, str]] = set()  # each field of the description that had an effect, with its key or ""
 
-    def note(self, path: Path | str, text: str) -> None:
-        self._notes.setdefault(text, {})[Path(path).name] = None
+    def note(self, path: Path | str, text: str, topic: str = "") -> None:
+        _add(self._notes, path, text, topic)
 
-    def warn(self, path: Path | str, text: str) -> None:
-        self._warnings.setdefault(text, {})[Path(path).name] = None
+    def warn(self, path: Path | str, text: str, topic: str = "") -> None:
+        """Add a warning. Texts that differ from file to file share a `topic`, and only the first few are shown."""
+        _add(self._warnings, path, text, topic)
+
+    def pass_over(self, path: Path, reason: str, is_expected: bool = False) -> None:
+        """Say that a file is not read, and why."""
+        self.passed_over[str(path)] = reason
+        _add(self._notes if is_expected else self._warnings, path, f"passed over: {reason}", "passed over")
 
     def notes(self) -> list[str]:
         return _messages(self._notes)
@@ -28,10 +40,22 @@ class Log:
         return _messages(self._warnings)
 
 
-def _messages(entries: _FilesByText) -> list[str]:
-    """One message for each text, such as "walk.csv and 3 more: ..."."""
+def _add(entries: _Entries, path: Path | str, text: str, topic: str) -> None:
+    entries.setdefault(topic or text, {}).setdefault(text, {})[str(path)] = None
+
+
+def _listed(paths: list[str]) -> str:
+    """Name some files, as in "a.csv, b.csv, c.csv and 3 more"."""
+    names = list(dict.fromkeys(Path(path).name for path in paths[:_NAMED_FILES]))
+    rest = len(paths) - len(names)
+    return ", ".join(names) + (f" and {rest:,} more" if rest else "")
+
+
+def _messages(entries: _Entries) -> list[str]:
     messages = []
-    for text, (first, *others) in entries.items():
-        files = f"{first} and {len(others)} more" if others else first
-        messages.append(f"{files}: {text}")
+    for topic, texts in entries.items():
+        items = list(texts.items())
+        messages += [f"{_listed(list(files))}: {text}" for text, files in items[:_MESSAGES_ON_A_TOPIC]]
+        if others := list(dict.fromkeys(file for _, files in items[_MESSAGES_ON_A_TOPIC:] for file in files)):
+            messages.append(f"{_listed(others)}: {topic}, as above.")
     return messages

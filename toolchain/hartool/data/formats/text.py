@@ -1,112 +1,147 @@
 """CSV, TSV and other delimited text."""
 
+import dataclasses
+import itertools
 import re
+from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import polars as pl
 
-from hartool.data.description import Description
 from hartool.data.formats import edge_impulse
-from hartool.data.formats.content import to_utf8
+from hartool.data.formats.cells import SPACES, cells_of, decimal_mark, is_number
+from hartool.data.formats.content import text_blocks
+from hartool.data.formats.context import Context
+from hartool.data.formats.dialects import Dialect, find_dialect
+from hartool.data.formats.limits import check_width
 from hartool.data.formats.log import Log
-from hartool.data.formats.sniff import SPACES, Shape, cells_of, decimal_mark, is_number, sniff
-from hartool.data.formats.table import NotSamples, Table, check_width
+from hartool.data.formats.rows import Rows, any_rows, clean_rows
+from hartool.data.formats.sniff import Shape, body_of, sniff
+from hartool.data.formats.table import NotSamples, Table, chained
 from hartool_targets.errors import InputError
 
 _SNIFFED_LINES = 300
 _MAX_LINE_BYTES = 128 << 10
 _NAMED_SEPARATORS = {"tab": "\t", "space": SPACES}
-_QUOTED_CELL = re.compile(rb'(?m)(?:^|(?<=[,;\t]))"[^"]{0,500}"(?=[,;\t]|$)')
+_BROKEN_CELL = re.compile(rb'(?m)(?:^|(?<=[,;\t]))"[^"\n]{0,500}\n[^"]{0,500}"(?=[,;\t]|$)')
 _EARLIEST_START_S = 6e8  # 1989
 _LATEST_START_S = 4e9  # 2096
 _MAX_RATE_HZ = 1e5
 
 
-def read_text(path: Path, content: bytes, description: Description, log: Log) -> Table:
-    """Read a table of delimited text. Its cells stay text, since what they mean is not yet known."""
-    content = to_utf8(path, content, description.encoding, log)
-    if b'"' in content:  # a line break within a cell would be taken for the end of a row
-        content = _QUOTED_CELL.sub(lambda cell: cell[0].replace(b"\n", b" "), content)
-    head = _first_lines(path, content)
-    lines = [line.decode() for line in head]
-    shape = _find_shape(path, lines, description)
+@dataclass(frozen=True)
+class _Form:
+    """How a file is written."""
 
-    first_line = shape.first_line
-    start_s, rate_hz = _start_and_rate(lines, shape)
-    if start_s is not None:
-        first_line += 2  # past the lines that state those two
-    body = content[sum(len(line) + 1 for line in head[:first_line]) :]
-    if shape.joined_row:
-        log.note(path, "the header breaks off, and the first row runs on from it. That row is kept.")
-        body = shape.separator.join(shape.joined_row).encode() + b"\n" + body
-        first_line -= 1
-    frame = _read_rows(path, body, shape)
-    decimal = description.decimal or _find_decimal(path, lines, shape)
+    dialect: Dialect
+    shape: Shape
+    decimal: str
+    header_lines: list[bytes]  # from the header's first to the last before the rows
 
-    line_numbers = np.arange(len(frame)) + first_line + 1
-    blank = _is_blank(frame)
-    remarks = _is_remark(frame, shape)
-    if remarks.any():
-        log.warn(
-            path,
-            f"{remarks.sum()} lines of text among the samples are left out, "
-            f"the first on line {line_numbers[remarks][0]}.",
-        )
-    kept = ~(blank | remarks)
-    *columns, overflow = frame.filter(kept).get_columns()
-    names = shape.names[: shape.width] + [""] * (shape.width - len(shape.names))
-    table = Table(
+
+def read_text(path: Path, context: Context) -> Table:
+    """Read a table of delimited text."""
+    description, log = context.description, context.log
+    log.used.update((("encoding", ""), ("separator", "")))
+    separator = _NAMED_SEPARATORS.get(description.separator or "", description.separator)
+    return table_of_text(path, text_blocks(path, description.encoding, log, context.progress), context, separator)
+
+
+def table_of_text(path: Path, blocks: Iterator[bytes], context: Context, separator: str | None) -> Table:
+    """Read a table from blocks of whole lines, in UTF-8."""
+    context.log.used.add(("decimal", ""))
+    return chained(_tables(path, map(_with_unbroken_cells, blocks), context, separator))
+
+
+def _with_unbroken_cells(text: bytes) -> bytes:
+    """Take the line breaks out of quoted cells, where they would be taken for the ends of rows."""
+    return _BROKEN_CELL.sub(lambda cell: cell[0].replace(b"\n", b" "), text) if b'"' in text else text
+
+
+def _tables(path: Path, blocks: Iterator[bytes], context: Context, separator: str | None) -> Iterator[Table]:
+    text = next(blocks)
+    if not text.strip():
+        raise NotSamples(f"{path} is empty.")
+    form, rows = _as_the_last_file(text, context, separator)
+    if not form:
+        form = context.precedents["text", separator] = _find_form(path, text, context, separator)
+    shape = form.shape
+    *head, body = form.dialect.plain(text).split(b"\n", shape.first_line)
+    line_number = shape.first_line + 1
+    names = list(form.dialect.names or shape.header.names[: shape.width])
+    stated = Table(
         path,
-        names=names,
-        columns=columns,
-        units=shape.units,
-        lines=line_numbers[kept],
-        blank_before=np.flatnonzero(np.r_[False, blank[:-1]][kept]),
-        preamble="\n".join(shape.preamble),
-        decimal=decimal,
-        rate_hz=rate_hz,
-        start_s=start_s,
+        names=names + [""] * (shape.width - len(names)),
+        columns=[],
+        units=shape.header.units,
+        preamble=b"\n".join(head[: shape.header.line]).decode(),
+        decimal=form.decimal,
         label=edge_impulse.label_of_csv(path, names),
     )
-    _refuse_long_rows(table, overflow)
-    return table
+    if not names and (start_and_rate := _start_and_rate(body, shape)):
+        stated.start_s, stated.rate_hz = start_and_rate
+        body, line_number, rows = body.split(b"\n", 2)[2], line_number + 2, None
+    if shape.header.joined_row:
+        context.log.note(path, "the header breaks off, and the first row runs on from it. That row is kept.")
+        body = shape.separator.join(shape.header.joined_row).encode() + b"\n" + body
+        line_number -= 1
+    left_out = _LeftOut()
+    for block in itertools.chain([body], map(form.dialect.plain, blocks)):
+        rows = rows or clean_rows(block, shape, form.decimal) or any_rows(path, block, shape, line_number)
+        yield _table(stated, rows, line_number, left_out)
+        line_number += len(rows.frame)
+        rows = None
+    left_out.tell(path, context.log)
 
 
-def _first_lines(path: Path, content: bytes) -> list[bytes]:
-    """The lines by which the table's shape is judged."""
-    head = content.split(b"\n", _SNIFFED_LINES)[:_SNIFFED_LINES]
+def _as_the_last_file(text: bytes, context: Context, separator: str | None) -> tuple[_Form | None, Rows | None]:
+    """Try the form of the file before. It holds if the header is the same, and all the rows are sound."""
+    form: _Form | None = context.precedents.get(("text", separator))
+    if form is None or form.dialect.names or form.shape.header.joined_row:
+        return None, None
+    shape = form.shape
+    *head, body = form.dialect.plain(text).split(b"\n", shape.first_line)
+    # With no header to show where the preamble ends, another file's may be shorter.
+    if head[shape.header.line :] != form.header_lines or (head and not form.header_lines):
+        return None, None
+    is_as_wide = len(cells_of(body[: body.find(b"\n")].decode(), shape.separator, shape.keeps_empty)) == shape.width
+    rows = clean_rows(body, shape, form.decimal) if is_as_wide else None
+    return (form, rows) if rows else (None, None)
+
+
+def _find_form(path: Path, text: bytes, context: Context, separator: str | None) -> _Form:
+    """Study a file's first lines, and refuse text that is not a table of samples."""
+    head = text.split(b"\n", _SNIFFED_LINES)[:_SNIFFED_LINES]
     if max(map(len, head)) > _MAX_LINE_BYTES:
         raise InputError(
             f"{path} has a line of over {_MAX_LINE_BYTES >> 10} KiB, which is the limit. Samples go in rows."
         )
-    return head
-
-
-def _find_shape(path: Path, lines: list[str], description: Description) -> Shape:
-    """Find how the table is laid out, and refuse text that is not a table of samples."""
-    separator = _NAMED_SEPARATORS.get(description.separator or "", description.separator)
+    dialect = find_dialect(body_of([line.decode() for line in head]))
+    head = dialect.plain(b"\n".join(head)).split(b"\n")
+    lines = [line.decode() for line in head]
     declared = re.match(r'"?sep=(.)"?', lines[0])  # Excel's way to name the separator
     if not separator and declared and sniff(lines, declared[1]):
         separator = declared[1]
-    shape = sniff(lines, separator)
+    shape = sniff(lines, "," if dialect.names else separator)
     if shape is None:
         raise NotSamples(f"{path} holds no columns of numbers.")
     check_width(path, shape.width)
-    if shape.names and re.fullmatch(r"\d{10}(\.\d*)?", shape.names[0]):  # seconds from 1970
+    if re.fullmatch(r"\d{10}(\.\d*)?", (shape.header.names or [""])[0]):  # seconds from 1970
         raise NotSamples(f"{path} lists events after a start time, and not evenly spaced samples.")
-    return shape
+    decimal = context.description.decimal or _find_decimal(path, lines, shape)
+    return _Form(dialect, shape, decimal, head[shape.header.line : shape.first_line])
 
 
-def _start_and_rate(lines: list[str], shape: Shape) -> tuple[float, float] | tuple[None, None]:
+def _start_and_rate(body: bytes, shape: Shape) -> tuple[float, float] | None:
     """Read the row of the start time and the row of the rate, which some loggers write in place of names."""
-    rows = [cells_of(line, shape.separator) for line in lines[shape.first_line :][:3]]
-    if not shape.names and len(rows) == 3 and _is_one_number(rows[0]) and _is_one_number(rows[1]):
+    rows = [cells_of(line.decode(errors="replace"), shape.separator) for line in body[:4096].split(b"\n", 3)[:3]]
+    if len(rows) == 3 and _is_one_number(rows[0]) and _is_one_number(rows[1]):
         start_s = float(rows[0][0])
         rate_hz = float(rows[1][0])
         if _EARLIEST_START_S < start_s < _LATEST_START_S and 0 < rate_hz < _MAX_RATE_HZ:
             return start_s, rate_hz
-    return None, None
+    return None
 
 
 def _is_one_number(row: list[str]) -> bool:
@@ -116,9 +151,10 @@ def _is_one_number(row: list[str]) -> bool:
 
 def _find_decimal(path: Path, lines: list[str], shape: Shape) -> str:
     """Find the decimal mark. Where a comma could mean either thing, the user must say."""
-    cells = []
-    for line in lines[shape.first_line :]:
-        cells += cells_of(line, shape.separator)
+    rows = lines[shape.first_line :]
+    if not any("," in line and (shape.separator != "," or '"' in line) for line in rows):
+        return "."
+    cells = [cell for line in rows for cell in cells_of(line, shape.separator)]
     if mark := decimal_mark(cells):
         return mark
     for cell in cells:
@@ -129,58 +165,35 @@ def _find_decimal(path: Path, lines: list[str], shape: Shape) -> str:
     return "."
 
 
-def _read_rows(path: Path, body: bytes, shape: Shape) -> pl.DataFrame:
-    """Split the rows into cells. There is one column more than the table has, to catch rows that run over."""
-    separator = shape.separator
-    if separator == SPACES:
-        body = _spaces_to_tabs(body)
-        separator = "\t"
-    else:  # the parser sees a quote only if it comes straight after the separator
-        body = body.replace(f'{separator} "'.encode(), f'{separator}"'.encode())
-    # The first line tells the parser how wide the table is.
-    heading = separator.join(map(str, range(shape.width + 1))).encode() + b"\n"
-    try:
-        return pl.read_csv(heading + body, separator=separator, infer_schema=False, truncate_ragged_lines=True)
-    except pl.exceptions.PolarsError as error:
-        raise InputError(
-            f"{path} cannot be read as a table, perhaps for a stray quote: {str(error).splitlines()[0][:160]}"
-        ) from None
+class _LeftOut:
+    """Counts the lines of a file that are no samples."""
+
+    def __init__(self) -> None:
+        self._lines: dict[str, tuple[int, int]] = {}  # how many there are of each kind, and the number of the first
+
+    def add(self, kind: str, numbers: np.ndarray) -> None:
+        if len(numbers):
+            count, first = self._lines.get(kind, (0, int(numbers[0])))
+            self._lines[kind] = count + len(numbers), first
+
+    def tell(self, path: Path, log: Log) -> None:
+        for kind, (count, first) in self._lines.items():
+            text = f"line {first} {kind}, and is left out."
+            if count > 1:
+                text = f"{count:,} rows are left out, the first on line {first}: each {kind}."
+            log.warn(path, text, "rows are left out")
 
 
-def _spaces_to_tabs(body: bytes) -> bytes:
-    """Put one tab for each run of spaces outside quotes, and none at the start of a line."""
-    if b'"' in body:
-        body = re.sub(rb'("[^"\n]*")|[ \t]+', lambda match: match[1] or b"\t", body)
-    else:  # the same, and faster
-        body = re.sub(rb"[ \t]+", b"\t", body)
-    return re.sub(rb"(?m)^\t", b"", body)
-
-
-def _is_blank(frame: pl.DataFrame) -> np.ndarray:
-    """Which rows have nothing in any cell."""
-    return frame.select(pl.all_horizontal(pl.all().fill_null("").str.strip_chars() == "")).to_series().to_numpy()
-
-
-def _is_remark(frame: pl.DataFrame, shape: Shape) -> np.ndarray:
-    """Which rows are comments, or have words and none of the numbers, as a repeat of the header does."""
-
-    def any_contains(columns: list[int], pattern: str) -> pl.Expr:
-        return pl.any_horizontal(*(pl.nth(index).fill_null("").str.contains(pattern) for index in columns))
-
-    is_remark = pl.first().fill_null("").str.starts_with("#")
-    # Where a row has only one number, words there are a missing or wrong number, which is dealt with later.
-    if len(shape.numeric) != 1 or shape.width == 1:
-        has_number = any_contains(shape.numeric, r"(?i)^\s*[-+\u2212]?([.,]?\d|nan|inf)")
-        has_letter = any_contains([0, *shape.numeric], r"\p{L}")
-        is_remark = (~has_number & has_letter) | is_remark
-    return frame.select(is_remark).to_series().to_numpy()
-
-
-def _refuse_long_rows(table: Table, overflow: pl.Series) -> None:
-    """Refuse a table in which some row has a cell beyond the last column."""
-    long_rows = (overflow.fill_null("").str.strip_chars() != "").arg_true()
-    if len(long_rows):
-        raise InputError(
-            f"{table.where(long_rows[0])} has more cells than the {len(table.columns)} of the other rows. Two rows "
-            "may have run together, or a decimal comma may stand unquoted among commas."
-        )
+def _table(stated: Table, rows: Rows, first_line: int, left_out: _LeftOut) -> Table:
+    """Make a block of the lines that are rows. `stated` has all that the file says apart from them."""
+    lines = np.arange(first_line, first_line + len(rows.frame))
+    table = dataclasses.replace(stated, columns=rows.frame.get_columns(), lines=lines, damaged=rows.damaged)
+    if rows.blank is None or rows.remarks is None or rows.markers is None or rows.damaged is None:
+        return table
+    left_out.add("is text among the samples", lines[rows.remarks])
+    left_out.add("has too many cells or too few", lines[rows.damaged])
+    is_kept = ~(rows.blank | rows.remarks | rows.markers)
+    table = table.only(is_kept)
+    table.after_blank = np.diff(np.cumsum(rows.blank)[is_kept], prepend=0) > 0
+    table.begins = np.diff(np.cumsum(rows.markers)[is_kept], prepend=0) > 0
+    return table

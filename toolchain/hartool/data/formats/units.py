@@ -6,7 +6,8 @@ import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-STANDARD_GRAVITY = 9.80665  # m/s2
+from hartool.data.physics.gravity import STANDARD_GRAVITY
+
 _DEGREES_PER_RADIAN = 180 / math.pi
 
 # The length of each unit of time, in seconds. Here and below, units are spelt as plain_unit spells them.
@@ -27,28 +28,42 @@ class Quantity:
 
 
 _VOLTAGE = Quantity("mV", {"v": 1e3, "mv": 1, "uv": 1e-3})
+_ACCELERATION = Quantity(
+    "g",
+    {
+        **dict.fromkeys(("g", "gs", "g's"), 1),
+        "mg": 1e-3,
+        **dict.fromkeys(("m/s2", "m/s/s", "m/ss", "ms2", "ms-2", "mps2", "m/sec2", "mss"), 1 / STANDARD_GRAVITY),
+        "cm/s2": 1e-2 / STANDARD_GRAVITY,
+        "mm/s2": 1e-3 / STANDARD_GRAVITY,
+    },
+)
 
 # By the kind of channel.
 QUANTITIES = {
-    "acc": Quantity(
-        "g",
-        {
-            "g": 1,
-            "gs": 1,
-            "mg": 1e-3,
-            **dict.fromkeys(("m/s2", "m/s/s", "ms2", "ms-2", "mps2", "m/sec2"), 1 / STANDARD_GRAVITY),
-        },
-    ),
+    "acc": _ACCELERATION,
+    "gravity": _ACCELERATION,
     "gyro": Quantity(
         "deg/s",
         {
-            **dict.fromkeys(("deg/s", "deg/sec", "degs", "dps", "degrees/s", "degrees/sec"), 1),
+            **dict.fromkeys(("deg/s", "deg/sec", "degs", "dps", "degrees/s", "degrees/sec", "degree/s", "degs-1"), 1),
             **dict.fromkeys(("mdps", "mdeg/s"), 1e-3),
-            **dict.fromkeys(("rad/s", "rad/sec", "rads", "rads-1", "radps"), _DEGREES_PER_RADIAN),
+            **dict.fromkeys(("rad/s", "rad/sec", "rads", "rads-1", "radps", "radians/s"), _DEGREES_PER_RADIAN),
         },
     ),
     "mag": Quantity(
-        "uT", {"ut": 1, "microtesla": 1, "mt": 1e3, "nt": 1e-3, "g": 100, "gauss": 100, "mg": 0.1, "mgauss": 0.1}
+        "uT",
+        {
+            "ut": 1,
+            "microtesla": 1,
+            "utesla": 1,
+            "mt": 1e3,
+            "nt": 1e-3,
+            "g": 100,
+            "gauss": 100,
+            "mg": 0.1,
+            "mgauss": 0.1,
+        },
     ),
     "gon": Quantity("deg", {"deg": 1, "degrees": 1, "rad": _DEGREES_PER_RADIAN}),
     "emg": _VOLTAGE,

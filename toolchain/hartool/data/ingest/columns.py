@@ -1,236 +1,179 @@
-"""Deciding what each column of a table is, and reading the channels in their standard units."""
+"""Reading a table's columns as its plan says, a block at a time. Only what is wanted is kept."""
 
-import dataclasses
-from collections import Counter
-from collections.abc import Mapping, Sequence
+import re
+import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import polars as pl
 
-from hartool.data.description import Description
-from hartool.data.formats.log import Log
+from hartool.data.formats.context import Context
 from hartool.data.formats.table import Table
-from hartool.data.formats.units import QUANTITIES
-from hartool.data.ingest.dates import parse_moments
-from hartool.data.ingest.names import SIGNAL_KINDS, Name, kind_named_in, parse_name, tell_apart, words_of
-from hartool.data.ingest.times import TimeColumn
-from hartool.data.ingest.units import conversion
-from hartool.data.recording import Channel
+from hartool.data.ingest.dates import Moments
+from hartool.data.ingest.evidence import switched_on
+from hartool.data.ingest.names import SIGNAL_KINDS
+from hartool.data.ingest.plan import Plan, Reading
+from hartool.data.ingest.times import Clock, unwrapped
+from hartool.data.recording import UNLABELLED
 from hartool_targets.errors import InputError
 
-_SKIP = "-"  # in --columns
-_SINGLE_ROLES = ("label", "subject", "recording")  # of each, only the first column is used
-_KINDS_THAT_NEED_A_UNIT = ("acc", "gyro")
 _MAX_READING = 1e30  # leaves room in a float32 for a change of unit
-_MIN_ROWS_PER_LABEL = 20  # words that vary more than this are not labels
-_RISING_SHARE = 0.95  # a first column that rises in more of its rows than this is a time or a counter
+_MOST_BAD_SHARE = 0.1  # of a column's cells; with more, the file has been misunderstood
+_FEWEST_BAD_TO_REFUSE = 5
+
+
+def clean_text(text: object) -> str:
+    """Reduce a label or a subject to one spelling: 3.0 is 3, and "n/a" is empty."""
+    if text is None:
+        return ""
+    plain = " ".join(unicodedata.normalize("NFC", str(text)).split())
+    if plain.lower() in ("nan", "null", "n/a", "#n/a"):
+        return ""
+    return re.sub(r"^(\d+)[.,]0+(e\+00)?$", r"\1", plain)
+
+
+class Codes:
+    """Numbers the words of a column. An empty cell is UNLABELLED."""
+
+    def __init__(self) -> None:
+        self._numbers: dict[str, int] = {}
+        self._blocks: list[np.ndarray] = []
+
+    def add(self, cells: pl.Series) -> None:
+        lengths, words = cells.cast(pl.String).rle().struct.unnest().get_columns()
+        numbers = {word: self._number(clean_text(word)) for word in words.unique(maintain_order=True)}
+        self._blocks.append(np.repeat(np.array([numbers[word] for word in words], np.int32), lengths))
+
+    def add_one_hot(self, table: Table, classes: dict[int, str]) -> None:
+        on = np.array([switched_on(table.columns[index]) for index in classes])
+        numbers = np.array([self._number(name) for name in classes.values()], np.int32)
+        self._blocks.append(np.where(on.sum(axis=0) == 1, numbers[on.argmax(axis=0)], np.int32(UNLABELLED)))
+
+    def _number(self, word: str) -> int:
+        return self._numbers.setdefault(word, len(self._numbers)) if word else UNLABELLED
+
+    @property
+    def words(self) -> tuple[str, ...]:
+        return tuple(self._numbers)
+
+    def numbers(self, damaged: np.ndarray) -> np.ndarray:
+        """Each row's number. A damaged row has that of the row before it."""
+        numbers = np.concatenate(self._blocks)
+        for row in damaged[damaged > 0]:
+            numbers[row] = numbers[row - 1]
+        return numbers
+
+
+class _Times:
+    """Gathers one clock."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self._moments = Moments()
+        self._blocks: list[np.ndarray] = []
+
+    def add(self, table: Table) -> None:
+        if self._clock.unit_s is None:
+            self._moments.add(table.columns[self._clock.index])
+        else:
+            self._blocks.append(table.numbers(self._clock.index)[0])
+
+    def seconds(self, table: Table) -> np.ndarray:
+        if self._clock.unit_s is not None:
+            values, self._blocks = unwrapped(np.concatenate(self._blocks)), []
+            values *= self._clock.unit_s
+            return values
+        if (seconds := self._moments.seconds()) is None:
+            raise InputError(f"{table.path} has dates of several forms in {table.heading(self._clock.index)}.")
+        return seconds
 
 
 @dataclass(frozen=True)
 class Columns:
-    """A table's channels, and the indices of its other columns of use."""
+    """All the rows of a table. Places are the numbers of rows, from 0."""
 
-    channels: tuple[Channel, ...]
     values: np.ndarray  # [rows][channels], float32; NaN where a reading is missing
-    times: list[TimeColumn]
-    label: int | None
-    subject: int | None
-    recording: int | None
+    clocks: list[np.ndarray]  # in seconds
+    label: Codes | None
+    subject: Codes | None
+    recording: list[Codes]
+    after_blank: np.ndarray  # the places that follow an empty line
+    begins: np.ndarray  # the places at which another recording begins
+    damaged: np.ndarray  # the places of lines that could not be read
 
 
-@dataclass(frozen=True)
-class _Readings:
-    """One channel's column, as the file has it."""
-
-    channel: Channel
-    raw: np.ndarray
-    factor: float  # brings the raw values to the channel's unit
-
-
-def assign_columns(table: Table, description: Description, path_fields: Mapping[str, str], log: Log) -> Columns:
-    """Decide what each column is. `path_fields` are what the layout finds in the file's path."""
-    names = _identify(table, description, path_fields, log)
-    numbers = _read_channel_columns(table, names, log)
-    position = "_".join(words_of(path_fields.get("sensor") or description.position or ""))
-    if kind_named_in(position):  # "gyroscope" is not a place on the body
-        position = ""
-    channel_names = tell_apart([names[index] for index in numbers])
-    readings = []
-    for name, raw in zip(channel_names, numbers.values(), strict=True):
-        channel, factor = _channel(name, position, table, description, log)
-        readings.append(_Readings(channel, raw, factor))
-        log.file_factors.setdefault(channel, set()).add(factor)
-    _refuse_duplicates(table, readings)
-    readings = _in_standard_order(readings)
-    times = [
-        TimeColumn(index, description.time_unit or name.unit) for index, name in enumerate(names) if name.role == "time"
-    ]
+def read_columns(
+    table: Table, plan: Plan, readings: Sequence[Reading], clocks: Sequence[Clock], context: Context
+) -> Columns:
+    """Read these of a plan's channels, and these clocks, with its labels and subjects."""
+    values: list[np.ndarray] = []
+    times = [_Times(clock) for clock in clocks]
+    codes = {index: Codes() for index in (plan.label, plan.subject, *plan.recording) if index is not None}
+    one_hot = Codes() if plan.classes else None
+    places: dict[str, list[np.ndarray]] = {"after_blank": [], "begins": [], "damaged": []}
+    bad_cells: list[tuple[int, str]] = []  # of each block that has any: how many, and what the first is
+    rows = 0
+    for block in table.blocks():
+        values.append(_values(block, readings, context.description.missing_row, bad_cells))
+        for each in times:
+            each.add(block)
+        for index, words in codes.items():
+            words.add(block.columns[index])
+        if one_hot:
+            one_hot.add_one_hot(block, dict(plan.classes))
+        for name, found in places.items():
+            if (mask := getattr(block, name)) is not None:
+                found.append(rows + np.flatnonzero(mask))
+        rows += len(block)
+    if bad_cells:
+        count = sum(count for count, _ in bad_cells)
+        such = "That cell is" if count == 1 else f"{count:,} such cells are"
+        context.log.warn(table.path, f"{bad_cells[0][1]} {such} filled from the row before.", "cells are no numbers")
     return Columns(
-        channels=tuple(column.channel for column in readings),
-        values=_converted(readings, len(table), description.missing_row),
-        times=times,
-        label=_first_with_role(names, "label"),
-        subject=_first_with_role(names, "subject"),
-        recording=_first_with_role(names, "recording"),
+        values=values[0] if len(values) == 1 else _joined(values),
+        clocks=[each.seconds(table) for each in times],
+        label=one_hot if plan.label is None else codes[plan.label],
+        subject=None if plan.subject is None else codes[plan.subject],
+        recording=[codes[index] for index in plan.recording],
+        **{name: np.concatenate(found) if found else np.zeros(0, int) for name, found in places.items()},
     )
 
 
-def _first_with_role(names: Sequence[Name], role: str) -> int | None:
-    return next((index for index, name in enumerate(names) if name.role == role), None)
+def _joined(blocks: list[np.ndarray]) -> np.ndarray:
+    """Concatenate blocks and empty their list, so that they are not held twice."""
+    joined = np.empty((sum(map(len, blocks)), blocks[0].shape[1]), np.float32)
+    end = len(joined)
+    while blocks:
+        block = blocks.pop()
+        joined[end - len(block) : end] = block
+        end -= len(block)
+    return joined
 
 
-def _identify(table: Table, description: Description, path_fields: Mapping[str, str], log: Log) -> list[Name]:
-    """Say what each column is: by the user's word, or else by its heading, or else by its content."""
-    headings = _headings(table, description)
-    has_header = any(headings)
-    hint = kind_named_in(path_fields.get("part", "")) or kind_named_in(table.path.name) or kind_named_in(table.preamble)
-    names = []
-    for index, heading in enumerate(headings):
-        if heading == _SKIP:
-            names.append(Name("skipped"))
-        elif heading.strip():
-            unit = table.units[index] if index < len(table.units) else None
-            names.append(parse_name(heading, unit, hint))
+def _values(
+    table: Table, readings: Sequence[Reading], missing_row: float | None, bad_cells: list[tuple[int, str]]
+) -> np.ndarray:
+    """Put a block's channels side by side, in their units. A row that is all `missing_row` becomes NaN."""
+    raw = np.empty((len(readings), len(table)))
+    bad = np.zeros(raw.shape, bool)
+    for place, reading in enumerate(readings):
+        cells = table.columns[reading.index]
+        if cells.dtype == pl.Float64:
+            raw[place] = cells.to_numpy()
         else:
-            names.append(_identify_by_content(table, index, has_header, hint))
-
-    stated = {"time": description.time_column, "label": description.label_column, "subject": description.subject_column}
-    for role, wanted in stated.items():
-        if not wanted:
-            continue
-        lowered = [heading.lower() for heading in headings]
-        if wanted.lower() not in lowered:
-            raise InputError(
-                f'{table.path} has no column "{wanted}" for the {role}. It has {", ".join(headings[:30])}.'
-            )
-        _give_role(names, lowered.index(wanted.lower()), role)
-
-    if not has_header and table.start_s is None:
-        log.warn(
-            table.path,
-            "there is no header, so the columns have no names. Give them with --columns, as time,acc_x,acc_y,acc_z.",
-        )
-    elif any(name.role == "label" and not heading.strip() for name, heading in zip(names, headings, strict=True)):
-        log.note(table.path, "a column of words has no name, and is taken for the label.")
-    return names
-
-
-def _headings(table: Table, description: Description) -> list[str]:
-    """The names to read the columns by: those of --columns, or else the file's own after any renaming."""
-    if not description.columns:
-        renames = {old.strip().lower(): new for old, new in description.channels.items()}
-        return [renames.get(name.strip().lower(), name) for name in table.names]
-    filled = [index for index, cells in enumerate(table.columns) if cells.null_count() < len(cells)]
-    needed = filled[-1] + 1 if filled else 0  # empty columns at the end need no names
-    named = len(description.columns)
-    if not needed <= named <= len(table.names):
-        raise InputError(f"{table.path} has {needed} columns, and --columns names {named}. Use - for one to skip.")
-    return [*description.columns] + [_SKIP] * (len(table.names) - named)
-
-
-def _give_role(names: list[Name], chosen: int, role: str) -> None:
-    """Give one column a role. Any other that had it becomes a counter, and so is left out."""
-    for index, name in enumerate(names):
-        if index == chosen:
-            names[index] = dataclasses.replace(name, role=role)
-        elif name.role == role:
-            names[index] = dataclasses.replace(name, role="counter")
-
-
-def _identify_by_content(table: Table, index: int, has_header: bool, hint: str | None) -> Name:
-    """Say what a column without a name is, from what is in it."""
-    cells = table.columns[index]
-    width = len(table.names)
-    if parse_moments(cells) is not None:
-        return Name("time")
-    values, bad = table.numbers(index)
-    if bad.sum() > len(values) / 2:
-        has_few_words = cells.n_unique() <= max(2, len(cells) // _MIN_ROWS_PER_LABEL)
-        is_label = has_few_words and not str(cells.drop_nulls()[0]).lower().startswith("0x")
-        return Name("label" if is_label else "text")
-    steps = np.diff(values)
-    may_be_time = index == 0 and width > 1 and table.start_s is None
-    if may_be_time and len(steps) > 2 and np.mean(steps > 0) > _RISING_SHARE:
-        return Name("counter" if has_header or np.all(steps == 1) else "time")
-    if hint and not has_header and width in (1, 3):
-        return Name("channel", kind=hint, axis="xyz"[index] if width == 3 else "")
-    if width == 1 and table.path.stem.isalpha() and table.start_s is not None:  # a file a sensor, such as EDA.csv
-        return Name("channel", kind=table.path.stem.lower())
-    return Name("channel", kind=f"column{index + 1}")
-
-
-def _read_channel_columns(table: Table, names: Sequence[Name], log: Log) -> dict[int, np.ndarray]:
-    """Read the numbers of each channel, by its column's index, and note which columns are left out."""
-    numbers = {}
-    left_out = []
-    for index, name in enumerate(names):
-        is_spare = name.role in _SINGLE_ROLES and index != _first_with_role(names, name.role)
-        if is_spare or name.role in ("text", "counter"):
-            left_out.append(index)
-        if name.role != "channel":
-            continue
-        values, bad = table.numbers(index)
-        is_empty = not np.isfinite(values).any()
-        if is_empty and not bad.any():
-            if table.names[index]:  # one without a name comes of a separator at the end of each row
-                left_out.append(index)
-        elif name.kind not in SIGNAL_KINDS and (is_empty or bad.sum() > len(values) / 2):
-            left_out.append(index)
-        else:
-            wrong = bad | (np.abs(values) > _MAX_READING)
-            if wrong.any():
-                raise table.not_a_number(index, int(wrong.argmax()))
-            numbers[index] = values
-    if left_out:
-        listed = ", ".join(table.names[index] or f"column {index + 1}" for index in left_out)
-        log.note(table.path, f"these columns are empty or hold no readings, and are left out: {listed}.")
-    return numbers
-
-
-def _channel(name: Name, position: str, table: Table, description: Description, log: Log) -> tuple[Channel, float]:
-    """Make a column's channel. Returns it, and the factor that brings the column's values to its unit."""
-    channel = Channel(sensor=name.sensor or position, kind=name.kind, axis=name.axis)
-    stated_units = {key.lower(): unit for key, unit in description.units.items()}
-    narrowest_first = (channel.name, f"{channel.sensor}.{channel.kind}", channel.kind, channel.kind.split("_")[0])
-    unit = next((stated_units[key] for key in narrowest_first if key in stated_units), name.unit)
-    converted = conversion(name.kind, unit)
-    if name.kind in _KINDS_THAT_NEED_A_UNIT:
-        standard_unit = QUANTITIES[name.kind].standard_unit
-        if converted.unit not in (standard_unit, "count"):
-            problem = f"is in {converted.unit}, which is not known" if converted.unit else "has no unit"
-            log.warn(
-                table.path,
-                f"{name.kind} {problem}, so its values are used as they are. State it with --units, "
-                f"as {name.kind}={standard_unit}.",
-            )
-    channel = dataclasses.replace(channel, unit=converted.unit, full_scale=description.ranges.get(name.kind))
-    return channel, converted.factor
-
-
-def _refuse_duplicates(table: Table, readings: Sequence[_Readings]) -> None:
-    for name, count in Counter(column.channel.name for column in readings).items():
-        if count > 1:
-            raise InputError(
-                f"{table.path} has two columns that both mean {name}. Rename one, or name them all with --columns."
-            )
-
-
-def _in_standard_order(readings: Sequence[_Readings]) -> list[_Readings]:
-    """Gather the axes of each sensor's part and sort them by name, so that every file's come out as x, y, z."""
-    parts = list(dict.fromkeys((column.channel.sensor, column.channel.kind) for column in readings))
-
-    def place(column: _Readings) -> tuple[int, str]:
-        channel = column.channel
-        return parts.index((channel.sensor, channel.kind)), channel.axis.zfill(9)  # padded, so that 2 is before 10
-
-    return sorted(readings, key=place)
-
-
-def _converted(readings: Sequence[_Readings], rows: int, missing_row: float | None) -> np.ndarray:
-    """Put the channels side by side, in their units. A row that is all `missing_row` becomes NaN."""
-    values = np.empty((rows, len(readings)), np.float32)
-    for index, column in enumerate(readings):
-        values[:, index] = column.raw * column.factor
+            raw[place], bad[place] = table.numbers(reading.index)
+    bad |= np.abs(raw) > _MAX_READING
+    if bad.any():
+        for reading, is_bad in zip(readings, bad, strict=True):
+            is_signal = reading.channel.kind in SIGNAL_KINDS
+            if is_signal and is_bad.sum() >= max(_FEWEST_BAD_TO_REFUSE, _MOST_BAD_SHARE * len(table)):
+                problem = table.not_a_number(reading.index, int(is_bad.argmax()))
+                raise InputError(f"{table.path}, {problem} Nor are {is_bad.mean():.0%} of that column's cells.")
+        row = int(bad.any(axis=0).argmax())
+        bad_cells.append((int(bad.sum()), table.not_a_number(readings[bad[:, row].argmax()].index, row)))
+        raw[bad] = np.nan
     if missing_row is not None and readings:
-        values[np.all([column.raw == missing_row for column in readings], axis=0)] = np.nan
-    return values
+        raw[:, np.all(raw == missing_row, axis=0)] = np.nan
+    raw *= np.array([reading.factor for reading in readings])[:, None]
+    return raw.T.astype(np.float32, order="C")

@@ -1,5 +1,7 @@
 """Reading dates and times of day, however they are written, as seconds."""
 
+import re
+
 import numpy as np
 import polars as pl
 
@@ -11,6 +13,8 @@ _DATE_FORMATS = (
     *("%Y-%m-%d", "%d-%m-%Y", "%m-%d-%Y", "%d-%m-%y", "%m-%d-%y"),
     *("%d-%b-%Y", "%b-%d-%Y", "%d-%B-%Y", "%B-%d-%Y", "%d-%b-%y", "%Y%m%d"),
 )
+_ISO = re.compile(r"\d{4}-\d\d-\d\d([T ])\d\d:\d\d:\d\d(?:\.\d+)?(Z?)")
+_RUN_TOGETHER = re.compile(r"20[0-4]\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])([01]\d|2[0-3])([0-5]\d){2}(\d{3})?")
 _TIME_OF_DAY = (
     r"(?i)(?:^|[T _,-])\s*"
     r"(?:(?P<hours>\d{1,2}):)?(?P<minutes>\d{1,2}):(?P<seconds>\d{1,2})(?:[.,:](?P<fraction>\d+))?"
@@ -19,31 +23,89 @@ _TIME_OF_DAY = (
 )
 
 
+def holds_moments(cells: pl.Series) -> bool:
+    """Whether most of a column's first cells are dates with times, or times of day."""
+    if _digit_count(cells):
+        return True
+    if cells.dtype != pl.String:
+        return cells.dtype.is_temporal() and cells.dtype != pl.Date  # a date alone cannot time samples
+    head = cells.head(_JUDGED_CELLS)
+    return bool(head.str.strip_chars().str.contains(_TIME_OF_DAY).sum() > len(head) / 2)
+
+
+class Moments:
+    """Reads a column of dates with times, or of times of day, a block at a time."""
+
+    def __init__(self) -> None:
+        self._seconds: list[np.ndarray] = []
+        self._dates: list[pl.Series] = []  # runs of equal dates, which are read together once all are known
+
+    def add(self, cells: pl.Series) -> None:
+        seconds = _typed_seconds(cells) if cells.dtype.is_temporal() else _iso_seconds(cells)
+        if digits := _digit_count(cells):
+            seconds = _run_together_seconds(cells, digits)
+        dates = pl.Series([None], dtype=pl.String).new_from_index(0, len(cells))
+        if seconds is None:
+            cells = cells.cast(pl.String).str.strip_chars()
+            parts = cells.str.extract_groups(_TIME_OF_DAY).struct.unnest()
+            seconds = _seconds_of_day(parts)
+            dates = pl.select(
+                pl.when(parts["seconds"].is_not_null()).then(cells.str.replace(_TIME_OF_DAY, ""))
+            ).to_series()
+        self._seconds.append(seconds)
+        self._dates.append(dates.replace("", None).rle().rename("runs"))
+
+    def seconds(self) -> np.ndarray | None:
+        """All the moments as seconds, with NaN for a cell that is none. None if no one format fits the dates."""
+        seconds = np.concatenate(self._seconds)
+        lengths, dates = pl.concat(self._dates).struct.unnest().get_columns()
+        if dates.null_count() < len(dates):
+            days = _days(dates)
+            return None if days is None else np.asarray(np.repeat(np.nan_to_num(days), lengths) * DAY_S + seconds)
+        if np.nanmax(seconds, initial=0) < CALENDAR_S:
+            known = ~np.isnan(seconds)
+            period = 3600 if np.nanmax(seconds, initial=0) < 3600 else DAY_S  # a spreadsheet shows only mm:ss.0
+            seconds[known] += period * np.cumsum(np.diff(seconds[known], prepend=seconds[known][:1]) < -period * 0.9)
+        return seconds
+
+
 def parse_moments(cells: pl.Series) -> np.ndarray | None:
     """Read dates with times, or times of day, as seconds. NaN for a cell that is neither, and None if most are."""
-    if cells.dtype.is_temporal():
-        return _typed_seconds(cells)
-    if cells.dtype != pl.String:
+    if not holds_moments(cells):
         return None
-    head = cells.head(_JUDGED_CELLS)
-    if head.str.strip_chars().str.contains(_TIME_OF_DAY).sum() <= len(head) / 2:
-        return None
-    cells = cells.str.strip_chars()
-    parts = cells.str.extract_groups(_TIME_OF_DAY).struct.unnest()
-    seconds = _seconds_of_day(parts)
-    dates = cells.str.replace(_TIME_OF_DAY, "")
-    if (dates.fill_null("") == "").all():
-        passed_midnight = np.diff(seconds, prepend=seconds[0]) < -DAY_S * 0.9  # the clock falls by nearly a day
-        return np.asarray(seconds + DAY_S * np.cumsum(passed_midnight))
-    dates_with_times = pl.select(pl.when(parts["seconds"].is_not_null()).then(dates)).to_series()
-    days = _days(dates_with_times)
-    return None if days is None else np.asarray(days * DAY_S + seconds)
+    moments = Moments()
+    moments.add(cells)
+    return moments.seconds()
 
 
-def _typed_seconds(cells: pl.Series) -> np.ndarray | None:
-    """Convert a column that the file itself types as times. None for dates alone, which cannot time samples."""
-    if cells.dtype == pl.Date:
-        return None
+def _digit_count(cells: pl.Series) -> int:
+    """How many digits a date and time that are run together have, such as 20240131235959. 0 if the column has none."""
+    first = cells[0] if len(cells) else None
+    text = f"{first:.0f}" if isinstance(first, float) else str(first).strip()
+    return len(text) if _RUN_TOGETHER.fullmatch(text) else 0
+
+
+def _run_together_seconds(cells: pl.Series, digits: int) -> np.ndarray:
+    if cells.dtype == pl.String:
+        cells = cells.str.strip_chars().cast(pl.Float64, strict=False)
+    whole, fraction = np.divmod(cells.cast(pl.Float64).to_numpy(), 10 ** (digits - 14))
+    text = pl.Series(whole).cast(pl.Int64, strict=False).cast(pl.String)
+    return np.asarray(
+        _typed_seconds(text.str.to_datetime("%Y%m%d%H%M%S", strict=False)) + fraction / 10 ** (digits - 14)
+    )
+
+
+def _iso_seconds(cells: pl.Series) -> np.ndarray | None:
+    """Read the commonest form of date and time, which is quicker. None if any cell has another."""
+    if cells.dtype == pl.String and len(cells) and (match := _ISO.fullmatch(cells[0] or "")):
+        moments = cells.str.to_datetime(f"%Y-%m-%d{match[1]}%H:%M:%S%.f{match[2]}", time_unit="us", strict=False)
+        if moments.null_count() == cells.null_count():
+            return _typed_seconds(moments)
+    return None
+
+
+def _typed_seconds(cells: pl.Series) -> np.ndarray:
+    """Convert a column that the file itself types as times."""
     if cells.dtype == pl.Time:
         cells = cells.cast(pl.Duration("us"))
     microseconds = cells.dt.total_microseconds() if isinstance(cells.dtype, pl.Duration) else cells.dt.epoch("us")

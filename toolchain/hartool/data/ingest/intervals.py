@@ -10,12 +10,13 @@ import numpy as np
 import polars as pl
 
 from hartool.data.description import Description
+from hartool.data.formats.cells import cells_of, is_number
 from hartool.data.formats.content import read_bytes, to_utf8
 from hartool.data.formats.log import Log
-from hartool.data.formats.sniff import cells_of, is_number
+from hartool.data.ingest.columns import clean_text
 from hartool.data.ingest.dates import CALENDAR_S, parse_moments
 from hartool.data.ingest.names import parse_name, words_of
-from hartool.data.ingest.streams import Stream, clean_text
+from hartool.data.ingest.streams import Stream
 from hartool_targets.errors import InputError
 
 _STEM = "{stem}"  # in the name of a file of intervals, it stands for a recording's name
@@ -74,6 +75,7 @@ def label_by_intervals(stream: Stream, description: Description, rate_hz: float 
     content = to_utf8(path, read_bytes(path), description.encoding, log)
     every_interval = _read_intervals(path, content, description.interval_unit)
     intervals = [interval for interval in every_interval if _applies_to(interval, stream)]
+    log.used.add(("interval_unit", ""))
     stream.clear_labels()
     for interval in intervals:
         stream.set_label(_rows_within(interval, stream, stream.rate_hz or rate_hz), interval.label)

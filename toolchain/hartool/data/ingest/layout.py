@@ -6,7 +6,7 @@ from pathlib import Path
 
 from hartool_targets.errors import InputError
 
-_FIELDS = ("subject", "label", "sensor", "part", "recording")
+_FIELDS = ("subject", "label", "sensor", "part", "position", "recording")
 _IGNORED_FIELD = "_"
 _TOKEN = re.compile(r"\{(?P<field>\w*)(?::(?P<choices>[^{}]+))?\}|\*\*/|\*|\?|.", re.DOTALL)
 

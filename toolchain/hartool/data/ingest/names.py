@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from hartool.data.formats.units import is_unit
+from hartool.data.formats.units import QUANTITIES, is_unit
 from hartool.data.ingest.units import kind_measured_in
 
 # The words for each kind of sensor.
@@ -21,20 +21,27 @@ _KIND_WORDS = {
     "mic": "mic microphone audio",
 }
 SIGNAL_KINDS = tuple(_KIND_WORDS)
+MOTION_KINDS = ("acc", "gyro", "mag")
 _KINDS_WITHOUT_AXES = ("emg", "gon", "ecg", "ppg", "mic")
 _KIND_OF_WORD = {word: kind for kind, words in _KIND_WORDS.items() for word in words.split()}
+_KIND_OF_WORD |= {"gravity": "gravity", "grav": "gravity"}  # worked out by the logger, so no signal of its own
 _KIND_OF_LETTER = {"a": "acc", "g": "gyro", "w": "gyro", "m": "mag"}  # only before an axis, as in aX
 _AXES = ("x", "y", "z")
-_FILLER = {"axis", "cal", "value", "data", "sensor"}
-_QUALIFIERS = {"linear", "lin", "free", "user", "raw", "body", "total", "motion", "uncalibrated", "calibrated"}
+_FILLER = {"axis", "cal", "value", "values", "data", "sensor", "list", "attr"}
+QUALIFIERS = {
+    *("linear", "lin", "free", "user", "raw", "body", "total", "motion"),
+    *("uncalibrated", "calibrated", "corrected", "filtered"),
+}
 _MAGNITUDE_WORDS = {"absolute", "magnitude", "norm", "resultant"}
-_PLACE = re.compile(r"left|right|wrist|ankle|foot|shin|shank|thigh|hip|chest|trunk|waist|arm|hand|knee|head|back|^\d+$")
-# The names of columns that are not channels, with their words run together. The first that matches wins.
+PLACE = re.compile(r"left|right|wrist|ankle|foot|shin|shank|thigh|hip|chest|trunk|waist|arm|hand|knee|head|back|pocket|leg|lumbar")
+_OF_WHICH = r"(id|no|nr|num|name|number|code|type|label)?s?"
+_TIME = r"t|ts|.*time.*|.*epoch.*|.*elapsed.*|.*stamp.*|date|zeit.*|millis|micros|seconds|secs?|ms|us|utc"
+# What the name of a column that is no channel suggests, with its words run together. The first that matches wins.
 _ROLES = {
-    "label": r"(activity|class|gesture|exercise)?(label|name|id|type)?s?|act|target|annotation",
-    "subject": r"(subject|subj|participant|user|person|volunteer|patient|athlete)(id|no|name|number)?",
-    "recording": r"(recording|trial|session|file|experiment|take|series)(id|no|name|number)?",
-    "time": r"t|ts|.*time.*|.*epoch.*|.*elapsed.*|date|zeit.*|millis|micros|seconds|secs?|ms|us|utc",
+    "label": rf"(activity|class|gesture|exercise|action|label|act|target|annotation|movement){_OF_WHICH}",
+    "subject": rf"(subject|subj|participant|user|person|volunteer|patient|athlete){_OF_WHICH}",
+    "recording": rf"(recording|trial|session|file|experiment|take|series){_OF_WHICH}",
+    "time": _TIME,
     "counter": (
         r".*(counter|packet|status|battery).*|index|idx|id|n|no|seq|sequence|frame|row"
         r"|samples?(no|number|index|id)?|unnamed\d*"
@@ -55,6 +62,7 @@ class Name:
     kind: str = ""
     axis: str = ""
     variant: str = ""  # tells two of a kind apart, as a low-noise accelerometer from a wide-range one
+    is_sure: bool = True  # whether a word gave the kind, and not a letter that could stand for another
 
 
 def words_of(text: str) -> list[str]:
@@ -72,7 +80,9 @@ def _split_compound(word: str) -> list[str]:
         return [word[:-1], word[-1]]
     if word[0] in _AXES and word[1:] in _KIND_OF_WORD:
         return [word[1:], word[0]]
-    for qualifier in sorted(_QUALIFIERS):
+    if (place := PLACE.match(word)) and len(rest := _split_compound(word[place.end() :] or "_")) > 1:
+        return [place[0], *rest]
+    for qualifier in sorted(QUALIFIERS):
         if word.startswith(qualifier) and word.removeprefix(qualifier) in _KIND_OF_WORD:
             return [qualifier, word.removeprefix(qualifier)]
     return [word]
@@ -97,18 +107,15 @@ def parse_name(text: str, unit: str | None = None, hint: str | None = None) -> N
     uninformative = {axis, *_FILLER}
 
     position = _position_of_kind(words, axis)
-    if position is not None:
-        return _channel_name(
-            kind=_KIND_OF_WORD.get(words[position]) or _KIND_OF_LETTER[words[position]],
-            axis=axis,
-            unit=unit,
-            before=_without(words[:position], uninformative),
-            after=_without(words[position + 1 :], uninformative),
-        )
+    if position is not None and (axis or not re.fullmatch(_TIME, "".join(words))):  # accel_time is a time
+        kind = _KIND_OF_WORD.get(words[position]) or _KIND_OF_LETTER[words[position]]
+        after, unit_in_words = _without_unit(_without(words[position + 1 :], uninformative), kind)
+        name = _channel_name(kind, axis, unit or unit_in_words, _without(words[:position], uninformative), after)
+        return dataclasses.replace(name, is_sure=words[position] in _KIND_OF_WORD)
 
     role = None if axis else _role_of(words)
     if role:
-        return Name(role, unit=unit or _time_unit_in(words, role))
+        return Name(role, unit=unit or _time_unit_in(words, role), kind="_".join(words))
 
     rest = _without(words, uninformative)
     if kind := _implied_kind(axis, unit, hint, has_other_words=bool(rest)):
@@ -123,10 +130,24 @@ def _without(words: Sequence[str], unwanted: Collection[str]) -> list[str]:
     return [word for word in words if word not in unwanted]
 
 
+def _without_unit(words: list[str], kind: str) -> tuple[list[str], str | None]:
+    """Take a unit out of the words after a kind of sensor, as in accel_mg_x or gyro_rad_s_x."""
+    known = QUANTITIES[kind].factors if kind in QUANTITIES else {}
+    for first in range(len(words)):
+        for spelling in ("".join(words[first:]), f"{words[first]}/{''.join(words[first + 1 :])}"):
+            if spelling in known and not (first and words[first - 1].isdigit()):  # the 6g of a sensor's range
+                return words[:first], spelling
+    return words, None
+
+
 def _split_unit(text: str) -> tuple[str, str | None]:
     """Part a name from the unit at its end, as in "acc_x (g)", acc_x_mg or gyro_z_rad_s."""
-    if bracketed := re.fullmatch(r"(.+?)\s*[(\[](.*)[)\]]\s*", text):
-        return bracketed[1], bracketed[2].strip() or None
+    if bracketed := re.fullmatch(r"(.+\))\s*\[([^\[\]]*)\]\s*", text) or re.fullmatch(
+        r"(.+?)\s*[(\[](.*)[)\]]\s*", text
+    ):
+        is_index = re.fullmatch(r"[\d\][(), ]+", bracketed[2])  # as in Mat[1][2]
+        is_axis = bracketed[2].lower() in _AXES and kind_named_in(bracketed[1])  # as in acc(x)
+        return (text, None) if is_index or is_axis else (bracketed[1], bracketed[2].strip() or None)
     for gap in re.finditer(r"[_ ]", text):
         name = text[: gap.start()]
         unit = re.sub(r"(?<=[a-z])[_ ](?=s)", "/", text[gap.end() :].lower())  # rad_s is rad/s
@@ -145,6 +166,13 @@ def _position_of_kind(words: list[str], axis: str) -> int | None:
         if position >= 0 and words[position] in _KIND_OF_LETTER:
             return position
     return None
+
+
+def is_short_for(word: str, whole: str) -> bool:
+    """Whether a word is the start of another, begins with that start, or is its first letter and some consonants."""
+    letters = iter(whole[1:])
+    is_skeleton = word[0] == whole[0] and all(letter in letters and letter not in "aeiou" for letter in word[1:])
+    return len(word) > 1 and (whole.startswith(word) or word[:4] == whole[:4] or is_skeleton)
 
 
 def _role_of(words: list[str]) -> str | None:
@@ -176,8 +204,8 @@ def _implied_kind(axis: str, unit: str | None, hint: str | None, has_other_words
 
 def _channel_name(kind: str, axis: str, unit: str | None, before: list[str], after: list[str]) -> Name:
     """Name a channel of a known kind. The words before and after the kind give its sensor and its variant."""
-    variant = [word for word in before + after if word in _QUALIFIERS]
-    accounted_for = {*_QUALIFIERS, *_KIND_OF_WORD}
+    variant = [word for word in before + after if word in QUALIFIERS]
+    accounted_for = {*QUALIFIERS, *_KIND_OF_WORD}
     sensor = _without(before, accounted_for)
     after = _without(after, accounted_for)
     if not axis and _MAGNITUDE_WORDS.intersection(sensor + after):
@@ -185,7 +213,7 @@ def _channel_name(kind: str, axis: str, unit: str | None, before: list[str], aft
         return Name("channel", unit=unit, sensor="_".join(sensor), kind=f"{kind}_magnitude")
     if not axis and len(after) == 1 and after[0].isdigit():  # emg1, or acc_0
         axis = after[0]
-    elif not axis or any(map(_PLACE.search, after)):  # emg_soleus, or acc_left_wrist_x
+    elif not axis or any(PLACE.search(word) or word.isdigit() for word in after):  # emg_soleus, or acc_left_wrist_x
         sensor += after
     else:  # accel_ln_x
         variant += after
@@ -203,7 +231,7 @@ def tell_apart(names: Sequence[Name]) -> list[Name]:
         kinds = {other.kind for other in names if other.variant == name.variant}
         variants = [other.variant for other in names if (other.sensor, other.kind) == (name.sensor, name.kind)]
         main_variant = "" if "" in variants else variants[0]
-        if name.variant and len(kinds) > 1 and _QUALIFIERS.isdisjoint(name.variant.split("_")):
+        if name.variant and len(kinds) > 1 and QUALIFIERS.isdisjoint(name.variant.split("_")):
             sensor = f"{name.sensor}_{name.variant}" if name.sensor else name.variant
             distinct.append(dataclasses.replace(name, sensor=sensor))
         elif name.variant != main_variant:

@@ -1,26 +1,37 @@
 """From a table's cells to streams: one subject's channels in standard units, with their times and labels."""
 
+import dataclasses
+import itertools
 import re
-import unicodedata
-from collections.abc import Mapping
+import shlex
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import polars as pl
 
-from hartool.data.description import Description
+from hartool.data.formats.context import Context
 from hartool.data.formats.log import Log
 from hartool.data.formats.table import NotSamples, Table
-from hartool.data.ingest.columns import Columns, assign_columns
-from hartool.data.ingest.times import NEARLY_ALL, Times, read_times, runs_forward
-from hartool.data.recording import UNLABELLED, Channel, numbered
+from hartool.data.ingest.columns import Columns, clean_text, read_columns
+from hartool.data.ingest.names import MOTION_KINDS, SIGNAL_KINDS
+from hartool.data.ingest.plan import Plan, plan_for
+from hartool.data.ingest.roles import LEFT_OUT
+from hartool.data.ingest.times import NEARLY_ALL, Clock, choose_clock, mended, runs_forward
+from hartool.data.recording import UNLABELLED, Channel, ColumnUse
 
 _MIN_BURST_ROWS = 8
-_RATE = re.compile(r"(?i)(\d+(?:[.,]\d+)?)\s*hz|(?:sampl\w*|output)[ _]*(?:rate|freq\w*)\W*(?:hz\W*)?(\d+(?:\.\d+)?)")
+_RATE = re.compile(
+    r"(?i)(\d+(?:[.,]\d+)?)[\s,_]*hz|(?:sampl\w*|output)[ _]*(?:rate|freq\w*)\W*(?:hz\W*)?(\d+(?:\.\d+)?)"
+)
+_PERIOD = re.compile(r"(?i)sampl\w*[ _]*(?:rate|period|interval|time)\W*(\d+(?:\.\d+)?)\s*ms\b")
 _ABOUT_SAMPLING = re.compile(r"(?i)rate|sampl| at ")
 _ABOUT_A_FILTER = re.compile(r"(?i)^\W*(filter|band|cut)")
 _EPOCH_PERIOD = re.compile(r"(?i)epoch (?:period|length)\D*?(?:\(.*?\))?\s*([\d:]+)")  # 00:00:00 for raw samples
+_SPARSE_SHARE = 0.3  # of empty cells, from which a sensor is taken to have rows of its own
+
+Choice = Callable[[tuple[Channel, ...]], Sequence[int]]  # gives the indices of the channels that are wanted
+Piece = slice | np.ndarray  # the rows of one recording
 
 
 @dataclass
@@ -36,7 +47,10 @@ class Stream:
     labels: np.ndarray  # for each row, an index into label_names or UNLABELLED
     label_names: tuple[str, ...]
     first_row: int = 0  # where it begins in its file
-    stamped_on_arrival: bool = False  # by a host, whose delays are no lost samples
+    has_loose_times: bool = False  # as when a host stamps rows on arrival. Its delays are no lost samples
+    time_unit_s: float = 1  # of the numbers in the file's time column
+    part: str = ""  # which of a file's sensors it is, if the file has rows for each
+    take: tuple[str, ...] = ()  # what the file calls its recording
 
     def set_label(self, rows: slice, name: str) -> None:
         """Label these rows. An empty name leaves them unlabelled."""
@@ -48,51 +62,43 @@ class Stream:
         self.labels[:] = UNLABELLED
 
 
-def clean_text(text: object) -> str:
-    """Reduce a label or a subject to one spelling: 3.0 is 3, and "n/a" is empty."""
-    if text is None:
-        return ""
-    plain = " ".join(unicodedata.normalize("NFC", str(text)).split())
-    if plain.lower() in ("nan", "null", "n/a", "#n/a"):
-        return ""
-    return re.sub(r"^(\d+)[.,]0+(e\+00)?$", r"\1", plain)
+def read_streams(table: Table, fields: Mapping[str, str], context: Context, choose: Choice) -> list[list[Stream]]:
+    """Make a stream of each recording in a table. `fields` are what the layout finds in the file's path.
 
-
-def read_streams(table: Table, description: Description, path_fields: Mapping[str, str], log: Log) -> list[Stream]:
-    """Make a stream of each recording in a table. `path_fields` are what the layout finds in the file's path."""
+    Returns one list of them, or one for each sensor if the sensors fill the rows by turns.
+    """
+    log = context.log
     _refuse_summaries(table)
     if len(table) < 2:
         rows_found = "one row" if len(table) else "no rows"
         raise NotSamples(f"{table.path} has {rows_found} of numbers, so it is not a recording.")
-    columns = assign_columns(table, description, path_fields, log)
-    times = read_times(table, columns.times, log)
-    has_timed_labels = columns.label is not None and times is not None  # which can be joined to other files' readings
-    if not columns.channels and not has_timed_labels:
+    plan = plan_for(table, fields, context)
+    rate_hz = context.description.source_rate or table.rate_hz or _rate_in_text(table)
+    is_motion = any(channel.kind in MOTION_KINDS for channel in plan.channels)
+    clock, order = choose_clock(table, plan.clocks, rate_hz, is_motion, log)
+    has_timed_labels = plan.label is not None and clock  # which can be joined to other files' readings
+    if not plan.channels and not has_timed_labels:
         raise NotSamples(f"{table.path} has no columns of sensor readings.")
-    labels, label_names = _read_labels(table, columns, path_fields)
-    rate_hz = description.source_rate or table.rate_hz or _rate_in_text(table)
-    if table.start_s is not None and table.rate_hz:
-        seconds = table.start_s + np.arange(len(table)) / table.rate_hz
-        times = Times(seconds, order=seconds)
-    stamped_on_arrival = bool(columns.times) and "arrival" in table.names[columns.times[0].index].lower()
-
-    keys = _recording_keys(table, columns)
-    pieces = _untimed_pieces(table, keys, log) if times is None else _timed_pieces(keys, times)
-    return [
-        Stream(
-            path=table.path,
-            subject=_subject(table, columns, path_fields, int(rows[0])),
-            channels=columns.channels,
-            values=columns.values[rows],
-            times=None if times is None else np.sort(times.seconds[rows]),
-            rate_hz=rate_hz,
-            labels=labels[rows],
-            label_names=label_names,
-            first_row=int(rows.min()),
-            stamped_on_arrival=stamped_on_arrival,
-        )
-        for rows in pieces
-    ]
+    _record_uses(table, plan, clock, fields, context)
+    chosen = choose(plan.channels)
+    channels = plan.channels if len(chosen) == len(plan.channels) else tuple(plan.channels[index] for index in chosen)
+    readings = [plan.readings[index] for index in chosen]
+    columns = read_columns(table, plan, readings, [each for each in (clock, order) if each], context)
+    labels, label_names = _labels(table, columns, fields)
+    whole = Stream(
+        path=table.path,
+        subject=clean_text(fields.get("subject")) or None,
+        channels=channels,
+        values=columns.values,
+        times=_seconds(table, columns, clock, log),
+        rate_hz=rate_hz,
+        labels=labels,
+        label_names=label_names,
+        has_loose_times=table.has_loose_times or bool(clock and "arrival" in table.names[clock.index].lower()),
+        time_unit_s=(clock and clock.unit_s) or 1,
+        part=fields.get("stream", ""),
+    )
+    return _by_turns(_recordings(whole, columns, log))
 
 
 def _refuse_summaries(table: Table) -> None:
@@ -105,29 +111,27 @@ def _refuse_summaries(table: Table) -> None:
         )
 
 
-def _coded(cells: pl.Series) -> tuple[np.ndarray, tuple[str, ...]]:
-    """Number a column's words. Returns each row's number, or UNLABELLED if it is empty, and the words."""
-    text = cells.cast(pl.String).fill_null("")
-    distinct = text.unique(maintain_order=True)
-    numbers, words = numbered([clean_text(word) for word in distinct])
-    return text.replace_strict(distinct, numbers, return_dtype=pl.Int32).to_numpy().copy(), words
+def _record_uses(table: Table, plan: Plan, clock: Clock | None, fields: Mapping[str, str], context: Context) -> None:
+    """Keep, for the user, what each column is taken for. Of the possible clocks, one was."""
+    key = id(plan), clock and clock.index, fields.get("stream")
+    if key not in context.precedents:
+        uses = list(plan.uses)
+        for column in plan.clocks:
+            if not clock or column.index != clock.index:
+                name, reason = uses[column.index].name, "another is the time" if clock else "it does not advance"
+                uses[column.index] = ColumnUse(name, LEFT_OUT, reason, f"--time-column {shlex.quote(name)}")
+        shown = [use for index, use in enumerate(uses) if table.names[index] or use.reason != "it is empty"]
+        context.precedents[key] = context.log.columns.setdefault(tuple(shown), []), plan  # which keeps its id in use
+    context.precedents[key][0].append(str(table.path))
 
 
-def _read_labels(table: Table, columns: Columns, path_fields: Mapping[str, str]) -> tuple[np.ndarray, tuple[str, ...]]:
+def _labels(table: Table, columns: Columns, fields: Mapping[str, str]) -> tuple[np.ndarray, tuple[str, ...]]:
     """Each row's label, and the labels' names: from the path, or else a column, or else what the format states."""
-    if not path_fields.get("label") and columns.label is not None:
-        return _coded(table.columns[columns.label])
-    if label := path_fields.get("label") or table.label:
-        return np.zeros(len(table), np.int32), (clean_text(label),)
-    return np.full(len(table), UNLABELLED, np.int32), ()
-
-
-def _subject(table: Table, columns: Columns, path_fields: Mapping[str, str], row: int) -> str | None:
-    """Whose a row is: as the path says, or else as a column does."""
-    subject = path_fields.get("subject")
-    if not subject and columns.subject is not None:
-        subject = table.columns[columns.subject][row]
-    return clean_text(subject) or None
+    if not fields.get("label") and columns.label is not None:
+        return columns.label.numbers(columns.damaged), columns.label.words
+    if label := fields.get("label") or table.label:
+        return np.zeros(len(columns.values), np.int32), (clean_text(label),)
+    return np.full(len(columns.values), UNLABELLED, np.int32), ()
 
 
 def _rate_in_text(table: Table) -> float | None:
@@ -135,49 +139,123 @@ def _rate_in_text(table: Table) -> float | None:
     lines = [line for line in table.preamble.splitlines() if not _ABOUT_A_FILTER.search(line)]
     lines.sort(key=lambda line: not _ABOUT_SAMPLING.search(line))
     for text in (*lines, table.path.name):
+        if (period := _PERIOD.search(text)) and float(period[1]) and "hz" not in text.lower():
+            return 1000 / float(period[1])
         if rate := _RATE.search(text):
             return float((rate[1] or rate[2]).replace(",", ".")) or None
     return None
 
 
-def _recording_keys(table: Table, columns: Columns) -> np.ndarray:
-    """A number for each row, equal for rows that have the same subject and the same recording."""
-    keys = np.zeros(len(table), np.int64)
-    for index in (columns.subject, columns.recording):
-        if index is not None:
-            codes, _ = _coded(table.columns[index])
-            keys = keys * (len(table) + 1) + codes + 1  # one more digit, in a base that holds every code
-    return keys
+def _seconds(table: Table, columns: Columns, clock: Clock | None, log: Log) -> np.ndarray | None:
+    """When each row was taken, if the file says."""
+    if table.start_s is not None and table.rate_hz:
+        return table.start_s + np.arange(len(columns.values)) / table.rate_hz
+    if clock is None:
+        return None
+    seconds, count = mended(columns.clocks[0], clock.step_s)
+    if count > len(columns.damaged):
+        log.warn(
+            table.path,
+            f"{count - len(columns.damaged):,} rows have no sound time, and are placed between their neighbours.",
+            "rows have no time",
+        )
+    return seconds
 
 
-def _untimed_pieces(table: Table, keys: np.ndarray, log: Log) -> list[np.ndarray]:
-    """The rows of each recording in a table without times. One ends where the key changes or a burst does."""
-    key_changes = np.flatnonzero(np.diff(keys)) + 1
-    return np.split(np.arange(len(table)), sorted({*key_changes, *_burst_starts(table, log)}))
+def _recordings(whole: Stream, columns: Columns, log: Log) -> list[Stream]:
+    """Divide a file's rows into recordings."""
+    coded = [codes for codes in (columns.subject, *columns.recording) if codes]
+    numbers = [codes.numbers(columns.damaged) for codes in coded]
+    keys = None  # a number for each row, equal for rows that have the same subject and the same recording
+    for codes, column in zip(coded, numbers, strict=True):
+        if column.min() < column.max():  # one more digit, in a base that holds every code
+            keys = column if keys is None else keys * np.int64(len(codes.words) + 1) + column
+    if whole.times is None:
+        changes = [] if keys is None else np.flatnonzero(np.diff(keys)) + 1
+        cuts = sorted({0, *changes, *columns.begins, *_burst_starts(whole, columns, log), len(whole.values)})
+        pieces: list[Piece] = [slice(int(first), int(end)) for first, end in itertools.pairwise(cuts)]
+    else:
+        pieces = _timed_pieces(keys, whole.times, columns)
+    streams = []
+    for rows in pieces:
+        first = rows.start if isinstance(rows, slice) else int(rows.min())
+        words = [(*codes.words, "")[column[first]] for codes, column in zip(coded, numbers, strict=True)]
+        times = None if whole.times is None else whole.times[rows]
+        stream = dataclasses.replace(
+            whole,
+            subject=whole.subject or (columns.subject and words[0]) or None,
+            values=whole.values[rows],
+            times=times if times is None or isinstance(rows, slice) else np.sort(times),
+            labels=whole.labels[rows],
+            first_row=first,
+            take=tuple(words[bool(columns.subject) :]),
+        )
+        streams.append(stream)
+    return streams
 
 
-def _burst_starts(table: Table, log: Log) -> list[int]:
+def _burst_starts(whole: Stream, columns: Columns, log: Log) -> list[int]:
     """Where bursts begin, after the first. Empty lines mean nothing unless they come at even intervals."""
-    if table.blank_before is None or not len(table.blank_before):
+    starts = columns.after_blank[columns.after_blank > 0].tolist()
+    if not starts or len(columns.begins):
         return []
-    starts = table.blank_before.tolist()
-    lengths = np.diff([0, *starts, len(table)])
+    lengths = np.diff([0, *starts, len(whole.values)])
     whole_bursts = lengths[:-1] if len(lengths) > 2 else lengths  # of three or more, the last may be cut short
-    if lengths[0] < _MIN_BURST_ROWS or np.any(whole_bursts != lengths[0]):
+    if lengths[0] < _MIN_BURST_ROWS or np.mean(whole_bursts == lengths[0]) < NEARLY_ALL:
         return []
-    log.note(table.path, f"an empty line follows every {lengths[0]} rows, so each such burst is a recording.")
+    log.note(whole.path, f"an empty line follows every {lengths[0]} rows, so each such burst is a recording.")
     return list(starts)
 
 
-def _timed_pieces(keys: np.ndarray, times: Times) -> list[np.ndarray]:
-    """The rows of each recording in a table with times, in the order in which they were sampled."""
-    by_key = np.argsort(keys, kind="stable")
+def _timed_pieces(keys: np.ndarray | None, seconds: np.ndarray, columns: Columns) -> list[Piece]:
+    """The sound rows of each recording in a table with times, in the order in which they were sampled."""
+    if keys is None and not len(columns.damaged) and not np.any(seconds[1:] < seconds[:-1]):
+        return [slice(0, len(seconds))]
+    sound = np.delete(np.arange(len(seconds)), columns.damaged)
+    groups = [sound]
+    if keys is not None:
+        by_key = sound[np.argsort(keys[sound], kind="stable")]
+        groups = np.split(by_key, np.flatnonzero(np.diff(keys[by_key])) + 1)
+    order = columns.clocks[1] if len(columns.clocks) > 1 else seconds
     pieces = []
-    for rows in np.split(by_key, np.flatnonzero(np.diff(keys[by_key])) + 1):
-        is_newest_first = np.mean(np.diff(times.seconds[rows], prepend=np.inf) < 0) > NEARLY_ALL
-        if is_newest_first:
+    for rows in filter(len, groups):
+        steps = np.diff(seconds[rows])
+        if np.sum(steps < 0) > max(1, NEARLY_ALL * np.count_nonzero(steps)):  # the newest row is first
             rows = rows[::-1]
-        for stretch in runs_forward(times.seconds[rows]):
+        for stretch in runs_forward(seconds[rows]):
             piece = rows[stretch]
-            pieces.append(piece[np.argsort(times.order[piece], kind="stable")])
-    return sorted(pieces, key=lambda rows: rows.min())
+            pieces.append(piece[np.argsort(order[piece], kind="stable")])
+    return [*sorted(pieces, key=lambda rows: rows.min())]
+
+
+def _by_turns(streams: list[Stream]) -> list[list[Stream]]:
+    """Part the sensors of a file in which each row has the readings of only some. They are joined again by time."""
+    first = max(streams, key=lambda stream: len(stream.values))
+    is_blank = np.isnan(first.values[: 1 << 16])
+    if first.times is None or not is_blank.any():
+        return [streams]
+    signals = [index for index, channel in enumerate(first.channels) if channel.kind in SIGNAL_KINDS]
+    if not signals or is_blank[:, signals].mean(axis=0).min() < _SPARSE_SHARE:
+        return [streams]
+    parts: dict[tuple[str, str], list[int]] = {}
+    for index in signals:
+        parts.setdefault((first.channels[index].sensor, first.channels[index].kind), []).append(index)
+    sensors = [[_of_columns(stream, indices) for stream in streams] for indices in parts.values()]
+    sensors = [[stream for stream in sensor if len(stream.values) > 1] for sensor in sensors]
+    return [sensor for sensor in sensors if sensor] or [streams]
+
+
+def _of_columns(stream: Stream, indices: list[int]) -> Stream:
+    """Some of a stream's channels, in the rows that have them."""
+    assert stream.times is not None
+    values = stream.values[:, indices]
+    rows = ~np.isnan(values).all(axis=1)
+    channels = tuple(stream.channels[index] for index in indices)
+    return dataclasses.replace(
+        stream,
+        channels=channels,
+        values=values[rows],
+        times=stream.times[rows],
+        labels=stream.labels[rows],
+        part=channels[0].kind,
+    )

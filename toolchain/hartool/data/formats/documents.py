@@ -1,0 +1,43 @@
+"""Parsing JSON and CBOR within limits."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import cbor2
+import numpy as np
+
+from hartool.data.formats.content import to_utf8
+from hartool.data.formats.log import Log
+from hartool.data.formats.table import NotSamples
+from hartool_targets.errors import InputError
+
+_MAX_NESTING = 64
+
+
+def parse_document(path: Path, content: bytes, log: Log) -> Any:
+    """Parse CBOR or JSON, as the file's name says. JSON with a document on each line gives a list of them."""
+    if not content.strip():
+        raise NotSamples(f"{path} is empty.")
+    try:
+        if ".cbor" in path.name.lower():
+            return cbor2.loads(content, max_depth=_MAX_NESTING)
+        text = to_utf8(path, content, None, log)
+        if _nesting(text) > _MAX_NESTING:
+            raise ValueError(f"it is nested beyond the limit of {_MAX_NESTING}")
+        try:
+            return json.loads(text)
+        except json.JSONDecodeError as error:
+            if error.msg != "Extra data":
+                raise
+            return [json.loads(line) for line in text.splitlines() if line.strip()]
+    except (ValueError, cbor2.CBORError, RecursionError) as error:
+        raise InputError(f"{path} is damaged: {error}.") from None
+
+
+def _nesting(text: bytes) -> int:
+    """How deep the brackets of some JSON go, found without parsing it."""
+    characters = np.frombuffer(text, np.uint8) | 0x20  # this bit makes [ and ] into { and }
+    brackets = characters[(characters == ord("{")) | (characters == ord("}"))]
+    depths = np.cumsum(np.where(brackets == ord("{"), 1, -1))
+    return int(depths.max(initial=0))

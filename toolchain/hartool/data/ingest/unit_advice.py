@@ -1,0 +1,33 @@
+"""Proposing, from physics, the units that files do not state. None is applied unasked."""
+
+from collections.abc import Sequence
+
+from hartool.data.formats.units import QUANTITIES
+from hartool.data.physics.units import acc_unit, gyro_unit
+from hartool.data.recording import Recording, all_channels
+
+
+def proposed_units(recordings: Sequence[Recording], rate_hz: float | None) -> dict[str, str | None]:
+    """For each of acc and gyro that lacks a known unit, the one that physics points to, or None."""
+    lacking = {
+        channel.kind: channel.sensor
+        for channel in all_channels(recordings)
+        if channel.kind in ("acc", "gyro") and channel.unit not in (QUANTITIES[channel.kind].standard_unit, "count")
+    }
+    finders = {"acc": acc_unit, "gyro": gyro_unit}
+    return {kind: finders[kind](recordings, sensor, rate_hz) for kind, sensor in sorted(lacking.items())}
+
+
+def unit_warnings(recordings: Sequence[Recording], rate_hz: float | None) -> list[str]:
+    warnings = []
+    for kind, unit in proposed_units(recordings, rate_hz).items():
+        standard = QUANTITIES[kind].standard_unit
+        written = next(each.unit for each in all_channels(recordings) if each.kind == kind and each.unit != standard)
+        problem = f"is in {written}, which is not known" if written else "has no unit"
+        evidence = "the size of gravity" if kind == "acc" else "how gravity turns"
+        advice = f'State it with --units, as {kind}={standard}, or for counts as "{kind}=1/4096 {standard}".'
+        if unit:
+            quote = '"' if " " in unit else ""
+            advice = f"By {evidence} it is in {unit}. If so, pass --units {quote}{kind}={unit}{quote}."
+        warnings.append(f"{kind} {problem}, so its values are used as they are. {advice}")
+    return warnings
