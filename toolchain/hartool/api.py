@@ -11,6 +11,7 @@ from hartool.data.other import with_other
 from hartool.data.recording import Dataset
 from hartool.models.model import Model
 from hartool.models.store import load_model, save_model
+from hartool.sensing.check import SensorCheck, check_sensor
 from hartool.training.evaluation import Evaluation
 from hartool.training.fitting import Training, evaluate, refit, train
 from hartool.training.predict import Prediction, predict
@@ -49,12 +50,14 @@ __all__ = [
     "Report",
     "Running",
     "Search",
+    "SensorCheck",
     "Settings",
     "SetupError",
     "Sweep",
     "TflmBuild",
     "Training",
     "adopt",
+    "check_sensor",
     "differences",
     "evaluate",
     "export",

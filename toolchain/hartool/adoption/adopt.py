@@ -31,6 +31,7 @@ from hartool.data.windows import Corpus, cut
 from hartool.models.base import Classifier
 from hartool.models.estimators.files import is_estimator_file, load_estimator
 from hartool.models.model import Model
+from hartool.sensing import summary
 from hartool.training.evaluation import Evaluation
 from hartool.training.prepare import Notify, ignore
 from hartool_targets.errors import InputError, SetupError
@@ -81,6 +82,7 @@ class _Joined:
             "sensors": list(self.dataset.sensors),
             "adopted": {"file": self.name, "input": self.preparation.to_json(), "unrepaired": self.unrepaired},
             "scores": card_scores(evaluation),
+            "summary": summary.to_json(summary.summarise(corpus.labelled() if evaluation else corpus.all())),
         }
         return Model(kind, corpus.signal, corpus.classes, classifier, for_replay(corpus), card)
 

@@ -10,6 +10,7 @@ from hartool import __version__
 from hartool.cli import (
     adopt,
     boards,
+    check_sensor,
     config,
     demo,
     doctor,
@@ -72,6 +73,14 @@ def main() -> None:
     """
 
 
-main.section("From recordings to a board", inspect.inspect, train.train, adopt.adopt, export.export, hil.hil)
+main.section(
+    "From recordings to a board",
+    inspect.inspect,
+    train.train,
+    adopt.adopt,
+    export.export,
+    hil.hil,
+    check_sensor.check_sensor,
+)
 main.section("Choosing and trying a model", train.evaluate, sweep.sweep, search.search, predict.predict)
 main.section("Boards and this machine", record.record, boards.flash, boards.targets, doctor.doctor, demo.demo)

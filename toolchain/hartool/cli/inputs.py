@@ -118,11 +118,15 @@ def _read(data: str, flags: Flags, described: dict[str, Any]) -> "Dataset":
 
     with ui.progress("Reading") as progress:
         dataset = load(data, flags["sensor"] or (), flags["rate"], progress=progress, **described)
+    _tell(dataset)
+    return dataset
+
+
+def _tell(dataset: "Dataset") -> None:
     for note in dataset.notes:
         ui.say(note)
     for warning in dataset.warnings:
         ui.warn(warning)
-    return dataset
 
 
 def _read_other(path: str, data: str, flags: Flags) -> "Dataset":
@@ -148,6 +152,23 @@ def read_training_data(data: str, flags: Flags) -> "Dataset":
         if not os.path.exists(name):  # noqa: PTH110 (any text may come here)
             raise InputError(f'--other names "{name}", which is neither a file, a folder nor a label of {data}.')
         dataset = with_other(dataset, _read_other(name, data, flags), name)
+    return dataset
+
+
+def read_as_recorded(data: str, flags: Flags, model: "Model") -> "Dataset":
+    """Load a recording whose sensor is to be checked. It is not resampled, and its units are that check's business."""
+    from hartool.data.ingest.unit_advice import is_about_units
+    from hartool.data.load import load
+    from hartool.data.sensors import UnknownSensor
+
+    described = take_description(flags) | {"source_rate": flags["source_rate"] or flags["rate"]}
+    dataset = None
+    with ui.progress("Reading") as progress:
+        if not flags["sensor"] and model.card["sensors"]:
+            with contextlib.suppress(UnknownSensor):
+                dataset = load(data, model.card["sensors"], progress=progress, **described)
+        dataset = dataset or load(data, flags["sensor"] or (), progress=progress, **described)
+    _tell(dataclasses.replace(dataset, warnings=[each for each in dataset.warnings if not is_about_units(each)]))
     return dataset
 
 

@@ -9,7 +9,8 @@ import numpy as np
 from hartool.data.formats.log import Log
 from hartool.data.ingest.names import SIGNAL_KINDS
 from hartool.data.physics.gravity import STANDARD_GRAVITY, find_gravity
-from hartool.data.recording import Dataset, Recording, natural_order, triads
+from hartool.data.physics.units import gyro_axes, gyro_unit
+from hartool.data.recording import Dataset, Recording, all_channels, natural_order, triads
 from hartool.data.repeats import describe_repeats, find_repeats
 
 _PIECE_ROWS = 1 << 20
@@ -53,6 +54,7 @@ def check(dataset: Dataset) -> list[str]:
             )
     return [
         *log.warnings(),
+        *_gyroscope_warnings(recordings),
         *_clipping_warnings(recordings, extremes),
         *describe_repeats(recordings, find_repeats(recordings)),
         *_class_warnings(dataset),
@@ -105,6 +107,27 @@ def _check_gravity(recordings: Sequence[Recording], log: Log) -> None:
                 f"{name} has no gravity in it, so the logger seems to have removed that. A device's own accelerometer "
                 "has it, and would not suit a model of this data.",
             )
+
+
+def _gyroscope_warnings(recordings: Sequence[Recording]) -> list[str]:
+    """Warn of each gyroscope whose stated unit, or whose axes, do not predict how gravity turns."""
+    channels = all_channels(recordings)
+    warnings = []
+    for sensor in triads([each for each in channels if each.unit == "deg/s"], "gyro"):
+        name = f"{sensor}.gyro" if sensor else "gyro"
+        unit = gyro_unit(recordings, sensor, None)
+        is_acc_in_g = sensor in triads([each for each in channels if each.unit == "g"], "acc")
+        if unit not in (None, "deg/s"):
+            warnings.append(
+                f"How gravity turns contradicts the unit of {name}. Once converted, it looks like {unit}, and not like "
+                "deg/s. State it with --units, and check the rate."
+            )
+        elif is_acc_in_g and (words := gyro_axes(recordings, sensor, None)):
+            warnings.append(
+                f"By how gravity turns, the accelerometer's x, y and z are {', '.join(words)} of {name}. Your device's "
+                "driver must have the same mismatch, which `hartool check-sensor` shows."
+            )
+    return warnings
 
 
 def _extremes(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

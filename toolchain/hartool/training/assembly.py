@@ -10,6 +10,7 @@ from hartool.data.windows import Windows
 from hartool.models.base import Classifier
 from hartool.models.classical.feature_model import FeatureModel
 from hartool.models.model import HeldOut, Model
+from hartool.sensing import summary
 from hartool.training.evaluation import Evaluation
 from hartool.training.settings import Settings
 from hartool.training.single_fit import Fit, conditioning_of, training_windows
@@ -40,6 +41,7 @@ def _card(
         "reject": settings.reject,
         "train_windows": len(training_windows(split.train, settings)),
         "scores": evaluation.to_json(),
+        "summary": summary.to_json(summary.summarise(split.train)),
         "importances": _importances(classifier, conditioning_of(settings, signal).output(signal)),
     }
 

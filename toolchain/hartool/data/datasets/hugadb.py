@@ -12,6 +12,7 @@ import numpy as np
 import polars as pl
 
 from hartool.data.ingest.assembly import Request
+from hartool.data.physics.rotation import turning
 from hartool.data.recording import UNLABELLED, Channel, Dataset, Recording
 from hartool.data.sensors import choose_channels
 from hartool_targets.errors import InputError
@@ -186,17 +187,8 @@ def _overstates_movement(acc: np.ndarray, gyro: np.ndarray) -> bool:
 
     A sound gyroscope predicts about the movement that is seen; a faulty one several times more.
     """
-    from scipy.ndimage import uniform_filter1d
-
-    def smooth(signal: np.ndarray) -> np.ndarray:
-        once = uniform_filter1d(signal, _SMOOTHING_SAMPLES, axis=0)
-        return np.asarray(uniform_filter1d(once, _SMOOTHING_SAMPLES, axis=0))
-
-    down = smooth(acc)
-    down /= np.linalg.norm(down, axis=1, keepdims=True) + 1e-9  # never by zero
-    predicted = np.cross(down, smooth(gyro)) * np.radians(1 / _COUNTS_PER_DPS) / RATE_HZ
-    seen = np.gradient(down, axis=0)
-    return bool(predicted.var(axis=0).sum() > _MAX_SOUND_MOVEMENT**2 * seen.var(axis=0).sum())
+    predicted, seen = turning(acc, gyro * np.radians(1 / _COUNTS_PER_DPS) / RATE_HZ, _SMOOTHING_SAMPLES)
+    return predicted > _MAX_SOUND_MOVEMENT**2 * seen
 
 
 def _is_noisy_at_rest(acc: np.ndarray, gyro: np.ndarray) -> bool:

@@ -104,7 +104,8 @@ def to_utf8(path: Path, content: bytes, encoding: str | None, log: Log, is_start
     if is_start:
         encoding = _marked_encoding(content, encoding)
         head = content[:_HEAD_BYTES]
-        if not encoding and len(_CONTROL.findall(head)) > _MOST_CONTROL_SHARE * len(head.replace(b"\0", b"")):
+        is_wide = encoding and not re.fullmatch(r"(?i)utf.?8.*", encoding)
+        if not is_wide and len(_CONTROL.findall(head)) > _MOST_CONTROL_SHARE * len(head.replace(b"\0", b"")):
             raise NotSamples(f"{path} is not text, and its name does not say which other format it has.")
     try:
         if encoding or not content.isascii():

@@ -43,7 +43,7 @@ class Dialect:
 
 def find_dialect(body: Sequence[str]) -> Dialect:
     """Find the dialect of some lines of samples."""
-    skeletons = Counter(_VALUE.sub("\0", line) for line in body if len(_NAMED_VALUE.findall(line)) >= 1)
+    skeletons = Counter(_VALUE.sub("\0", line) for line in body if _NAMED_VALUE.search(re.sub(_TIME_OF_DAY, "", line)))
     for skeleton, count in skeletons.most_common(1):
         names = _names(skeleton.split("\0")[:-1])
         if count >= _MOST_LINES * len(body) and len(names) >= 3 and sum(map(bool, names)) >= len(names) - 1:

@@ -14,7 +14,6 @@ from hartool_targets.errors import InputError
 _MISSING = ["", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?"]  # ways to write "no value"
 
 
-
 _LONGEST_NUMBER = 24
 
 

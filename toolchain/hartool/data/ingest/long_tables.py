@@ -83,7 +83,12 @@ def _sensor_columns(table: Table, context: Context) -> list[int]:
     for index, (heading, column) in enumerate(zip(headings, columns, strict=True)):
         name = parse_name(heading)
         is_free = heading not in (*taken, SKIP) and name.role != "time" and not name.axis
-        if not is_free or not 0 < column.distinct <= min(_MOST_SENSORS, len(table) / 3) or not column.is_codes or column.is_moments:
+        if (
+            not is_free
+            or not 0 < column.distinct <= min(_MOST_SENSORS, len(table) / 3)
+            or not column.is_codes
+            or column.is_moments
+        ):
             continue
         is_named = bool(_SENSOR_HEADING.fullmatch("".join(words_of(heading)))) and column.distinct > 1
         names_kinds = column.is_words and any(_kind_in(word) for word in column.filled.unique() if len(word) > 1)

@@ -33,7 +33,9 @@ QUALIFIERS = {
     *("uncalibrated", "calibrated", "corrected", "filtered"),
 }
 _MAGNITUDE_WORDS = {"absolute", "magnitude", "norm", "resultant"}
-PLACE = re.compile(r"left|right|wrist|ankle|foot|shin|shank|thigh|hip|chest|trunk|waist|arm|hand|knee|head|back|pocket|leg|lumbar")
+PLACE = re.compile(
+    r"left|right|wrist|ankle|foot|shin|shank|thigh|hip|chest|trunk|waist|arm|hand|knee|head|back|pocket|leg|lumbar"
+)
 _OF_WHICH = r"(id|no|nr|num|name|number|code|type|label)?s?"
 _TIME = r"t|ts|.*time.*|.*epoch.*|.*elapsed.*|.*stamp.*|date|zeit.*|millis|micros|seconds|secs?|ms|us|utc"
 # What the name of a column that is no channel suggests, with its words run together. The first that matches wins.

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Callable
 
 from hartool.data.formats.log import Log
-from hartool.data.physics.gravity import STANDARD_GRAVITY, find_gravity
+from hartool.data.physics.gravity import STANDARD_GRAVITY, Gravity, find_gravity
 from hartool.data.recording import Channel, Recording, triads
 
 
@@ -15,8 +15,8 @@ def with_gravity(recording: Recording, is_chosen: Callable[[Channel], bool], log
     if not others:
         return recording
     for sensor, axes in triads(recording.channels, "acc").items():
-        if not find_gravity(recording.values, recording.rate_hz, axes).is_present:
-            recording = _mended(recording, sensor, axes, others, log)
+        if not (own := find_gravity(recording.values, recording.rate_hz, axes)).is_present:
+            recording = _mended(recording, sensor, axes, own, others, log)
     kept = [
         index for index, channel in enumerate(recording.channels) if channel.kind != "gravity" or is_chosen(channel)
     ]
@@ -27,17 +27,17 @@ def with_gravity(recording: Recording, is_chosen: Callable[[Channel], bool], log
     )
 
 
-def _mended(recording: Recording, sensor: str, axes: list[int], kinds: list[str], log: Log) -> Recording:
+def _mended(recording: Recording, sensor: str, axes: list[int], own: Gravity, kinds: list[str], log: Log) -> Recording:
     channels, values = list(recording.channels), recording.values.copy()
     for kind in kinds:
         other = triads(channels, kind).get(sensor)
         gravity = other and find_gravity(values, recording.rate_hz, other)
-        if not other or not gravity or not gravity.is_present:
+        if not other or not gravity or not own.is_freer_than(gravity):
             continue
         if kind != "gravity" and not gravity.is_pure:
             for free, whole in zip(axes, other, strict=True):
                 channels[free] = dataclasses.replace(channels[free], kind="acc_linear", alias=None)
-                channels[whole] = dataclasses.replace(channels[whole], kind="acc")
+                channels[whole] = dataclasses.replace(channels[whole], kind="acc", alias=channels[whole])
             log.note(recording.path, f"{kind} has gravity, so it is called acc; the one without is acc_linear.")
         elif channels[axes[0]].unit == channels[other[0]].unit:
             values[:, axes] += values[:, other]

@@ -132,7 +132,11 @@ def _weigh(column: Column, is_named_by_user: bool, is_alone: bool) -> None:
         and evidence.has_long_runs
     ):
         column.take_for("recording", "it has long runs")
-    elif role == "counter" or (column.is_unknown and column.name.kind.split("_")[-1] == "id" and not _LABEL_WORDS.intersection(words_of(column.heading))):
+    elif role == "counter" or (
+        column.is_unknown
+        and column.name.kind.split("_")[-1] == "id"
+        and not _LABEL_WORDS.intersection(words_of(column.heading))
+    ):
         column.take_for(LEFT_OUT, "it steps by one" if evidence.is_counter else "its name is that of no reading")
     elif role == "channel" and evidence.is_words and not (column.name.kind in SIGNAL_KINDS and column.name.axis):
         column.take_for(LEFT_OUT, "it holds words")

@@ -3,8 +3,11 @@
 from collections.abc import Sequence
 
 from hartool.data.formats.units import QUANTITIES
-from hartool.data.physics.units import acc_unit, gyro_unit
+from hartool.data.physics.units import COUNTS, acc_unit, gyro_unit
 from hartool.data.recording import Recording, all_channels
+
+_AS_THEY_ARE = ", so its values are used as they are."
+_USUAL_COUNTS = {"acc": "1/4096 g", "gyro": "1/16.4 deg/s"}
 
 
 def proposed_units(recordings: Sequence[Recording], rate_hz: float | None) -> dict[str, str | None]:
@@ -18,6 +21,11 @@ def proposed_units(recordings: Sequence[Recording], rate_hz: float | None) -> di
     return {kind: finders[kind](recordings, sensor, rate_hz) for kind, sensor in sorted(lacking.items())}
 
 
+def is_about_units(warning: str) -> bool:
+    """Whether a warning is one of `unit_warnings`."""
+    return _AS_THEY_ARE in warning
+
+
 def unit_warnings(recordings: Sequence[Recording], rate_hz: float | None) -> list[str]:
     warnings = []
     for kind, unit in proposed_units(recordings, rate_hz).items():
@@ -25,9 +33,13 @@ def unit_warnings(recordings: Sequence[Recording], rate_hz: float | None) -> lis
         written = next(each.unit for each in all_channels(recordings) if each.kind == kind and each.unit != standard)
         problem = f"is in {written}, which is not known" if written else "has no unit"
         evidence = "the size of gravity" if kind == "acc" else "how gravity turns"
-        advice = f'State it with --units, as {kind}={standard}, or for counts as "{kind}=1/4096 {standard}".'
-        if unit:
+        advice = f'State it with --units, as {kind}={standard}, or for counts as "{kind}={_USUAL_COUNTS[kind]}".'
+        if unit == COUNTS:
+            advice = (
+                f'By {evidence} it is in counts. Give their size from its data sheet, as --units "gyro=1/16.4 deg/s".'
+            )
+        elif unit:
             quote = '"' if " " in unit else ""
             advice = f"By {evidence} it is in {unit}. If so, pass --units {quote}{kind}={unit}{quote}."
-        warnings.append(f"{kind} {problem}, so its values are used as they are. {advice}")
+        warnings.append(f"{kind} {problem}{_AS_THEY_ARE} {advice}")
     return warnings

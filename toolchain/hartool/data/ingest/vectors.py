@@ -171,8 +171,8 @@ def _mark_gravity_free(accelerometers: Sequence[_Vector]) -> None:
         twins = [
             other for other in accelerometers if other.columns[0].name.sensor == name.sensor and other is not vector
         ]
-        with_gravity = [other for other in twins if other.gravity.is_present]
-        if with_gravity and not vector.gravity.is_present:
+        with_gravity = [other for other in twins if vector.gravity.is_freer_than(other.gravity)]
+        if with_gravity:
             vector.rename("its name, and it has no gravity", variant=name.variant or "linear")
             if all(other.columns[0].name.variant for other in twins):
                 with_gravity[0].rename(variant="")

@@ -1,13 +1,30 @@
 """The units that physics points to."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from hartool.data.physics.gravity import find_gravity
+from hartool.data.physics.rotation import (
+    ANALYSIS_HZ,
+    ORIENTATIONS,
+    axis_words,
+    drifts,
+    moving_stretches,
+    resampled,
+    rough_gain,
+)
 from hartool.data.recording import Recording, triads
 
+COUNTS = "counts"
 _JUDGED_RECORDINGS = 40
+_PIECE_S = 20
+_MOST_PIECES = 80
+_GYRO_GAINS = {"deg/s": 1, "rad/s": math.degrees(1), COUNTS: 1 / 40, "mdps": 1e-3}  # counts are 14 to 131 for a deg/s
+_ROUGHNESS = 5
+_FEWEST_STRETCHES = 8
+_PLAINLY_LESS_DRIFT = 1.0  # as a logarithm
 _LEAST_COUNTS = 20  # for a g
 
 
@@ -32,4 +49,34 @@ def acc_unit(recordings: Sequence[Recording], sensor: str, rate_hz: float | None
 
 
 def gyro_unit(recordings: Sequence[Recording], sensor: str, rate_hz: float | None) -> str | None:
-    return np and None
+    """The unit of a sensor's gyroscope, by how gravity turns: a usual one, or COUNTS. None if that does not show."""
+    gain = rough_gain(motion_pieces(recordings, sensor, rate_hz), ANALYSIS_HZ)
+    if gain is None:
+        return None
+    unit = min(_GYRO_GAINS, key=lambda unit: abs(math.log(gain / _GYRO_GAINS[unit])))
+    return unit if abs(math.log(gain / _GYRO_GAINS[unit])) < math.log(_ROUGHNESS) else None
+
+
+def gyro_axes(recordings: Sequence[Recording], sensor: str, rate_hz: float | None) -> list[str] | None:
+    """Which of a gyroscope's axes lie along the accelerometer's x, y and z, if it is plainly not its own x, y and z.
+
+    The sensor must be in g and deg/s.
+    """
+    moving = moving_stretches(motion_pieces(recordings, sensor, rate_hz), ANALYSIS_HZ)
+    if len(moving) < _FEWEST_STRETCHES:
+        return None
+    found = drifts(moving, ANALYSIS_HZ, ORIENTATIONS)
+    return axis_words(ORIENTATIONS[found.argmin()]) if found[0] - found.min() > _PLAINLY_LESS_DRIFT else None
+
+
+def motion_pieces(recordings: Sequence[Recording], sensor: str, rate_hz: float | None) -> list[np.ndarray]:
+    """Pieces from all over some recordings, with a sensor's acc and then its gyro, at the rate of analysis."""
+    pieces = []
+    for recording in _judged(recordings):
+        acc, gyro = (triads(recording.channels, kind).get(sensor) for kind in ("acc", "gyro"))
+        if acc and gyro and (rate := recording.rate_hz or rate_hz):
+            length = round(_PIECE_S * rate)
+            stride = max(length, len(recording.values) * min(len(recordings), _JUDGED_RECORDINGS) // _MOST_PIECES)
+            for start in range(0, max(1, len(recording.values) - length // 2), stride):
+                pieces.append(resampled(recording.values[start : start + length, acc + gyro], rate, ANALYSIS_HZ))
+    return pieces
