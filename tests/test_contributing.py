@@ -47,8 +47,8 @@ def extended(tmp_path_factory):
 
 @needs.tool("qemu-system-arm")
 def test_a_new_format_feature_model_and_board_go_the_whole_road(extended):
-    pl.read_csv(synthetic.write_csv(Path("data.csv"))).write_ndjson("data.jsonl")
-    extended("hartool train data.jsonl --model lda --shrinkage 0.2 --features basic,crest_factor --no-html")
+    pl.read_csv(synthetic.write_csv(Path("data.csv"))).write_ipc("data.feather")
+    extended("hartool train data.feather --model lda --shrinkage 0.2 --features basic,crest_factor --no-html")
     assert "crest_factor" in extended("hartool export --target mps2-an385 --profile")
     assert "PASS: 8 windows" in extended("hartool hil --windows 8 --no-html")
     assert "[default: 0.1 for lda]" in " ".join(extended("hartool train --help").split())

@@ -10,7 +10,8 @@ TOOLCHAIN = ROOT / PACKAGES[2]
 # Inside each of these packages, a part may import only those that are listed before it.
 LAYERS = {
     "hartool": (
-        "lazy options csource data dsp compiler models sensing training bundling adoption tuning reports cli api testing"
+        "lazy options csource data dsp compiler models sensing training "
+        "bundling adoption tuning reports cli api testing"
     ),
     "hartool.data": "recording description physics formats ingest datasets listing idle load",
     "hartool.compiler": (

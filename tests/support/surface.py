@@ -5,6 +5,7 @@ import importlib
 import inspect
 import json
 import pkgutil
+import shutil
 from pathlib import Path
 
 import click
@@ -17,10 +18,11 @@ from support import foreign, running, synthetic
 NAMED_BY_USER = {"by_class", "by_subject", "confusions", "episodes", "importances", "options", "other", "untaught"}
 SMALL_TREE = ("--model", "tree", "--window", "24")
 JSON_RUNS = {
-    "inspect": ("inspect", "data.csv"),
+    "inspect": ("inspect", "folder"),
     "train": ("train", "data.csv", *SMALL_TREE, "--reject", "5%", "-o", "model", "--no-html"),
     "evaluate": ("evaluate", "data.csv", *SMALL_TREE, "--cv", "split", "--test-subjects", "5"),
     "predict": ("predict", "model", "data.csv"),
+    "check-sensor": ("check-sensor", "model", "minute.csv"),
     "sweep": ("sweep", "data.csv", "--model", "tree", "--windows", "24,8000", "--jobs", "1", "--no-html"),
     "search": ("search", "data.csv", *SMALL_TREE, "--trials", "1", "--max-latency", "1s", "--jobs", "1", "--no-html"),
     "adopt": ("adopt", "network.tflite", "data.csv", "--int8", "-o", "adopted", "--no-html"),
@@ -58,7 +60,11 @@ def key_paths(value, path=""):
 def json_keys():
     """Runs each command that has --json, in the current folder, and returns the keys that it wrote."""
     synthetic.write_csv(Path("data.csv"), synthetic.dataset(samples=100))
+    synthetic.write_csv(Path("minute.csv"), synthetic.dataset(subjects=1))
     Path("network.tflite").write_bytes(foreign.small_cnn())
+    Path("folder").mkdir()
+    shutil.copy("data.csv", "folder")
+    Path("folder/notes.md").touch()
     found = {}
     for name, arguments in JSON_RUNS.items():
         if name == "hil":

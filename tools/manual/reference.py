@@ -41,7 +41,8 @@ def dataset_page() -> str:
     return page(
         "File formats and dataset.toml",
         "## File formats",
-        "A file's ending says how it is read. Any of them may also be packed with gzip, and end in `.gz`.",
+        "A file's ending says how it is read. Any of them may also be packed with gzip and end in `.gz`, or lie in a\n"
+        "`.zip`. [Kinds of file](../files.md) says what each may hold.",
         table(["format", "endings"], formats),
         "## The keys of dataset.toml",
         "A `dataset.toml` lies beside your recordings, and says what hartool cannot tell from the files. Every key is\n"

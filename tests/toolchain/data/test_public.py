@@ -42,7 +42,7 @@ def test_every_description_is_in_the_table_under_its_own_name():
         ("actigraph/exampleRAW.csv", 389, 90, "acc_z", 0.961),
         ("actigraph/raw_100hz.csv", 389, 100, "acc_z", 0.996),
         ("arduino_serial/flex.csv", 119, None, "gyro_x", -48.828),
-        ("axivity/ax3_testfile_unix_timestamps.csv", 210, 100, "column2", 0.328125),
+        ("axivity/ax3_testfile_unix_timestamps.csv", 210, 100, "acc_x", 0.328125),
         ("edge_impulse/good.01.csv", 6, 62.5, "acc_x", 4.2208),
         ("edge_impulse/wave.01.cbor", 4, 100, "acc_x", -1.0003),
         ("empatica_e4/ACC.csv", 398, 32, "acc_x", -61),
@@ -92,6 +92,7 @@ def test_mhealth():
     np.savetxt("mHealth_subject10.log", table, delimiter="\t", fmt="%.4g")
     (recording,) = load(".", ["left_ankle.imu", "ecg"]).recordings
     assert summary(recording) == ("10", 50, {"walking"}) and len(recording.channels) == 8
+    np.testing.assert_allclose(values_of(recording, "left_ankle.gyro_x"), table[:, 11], rtol=1e-3)  # not as its readme
 
 
 def test_pamap2():

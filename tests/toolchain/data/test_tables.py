@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import re
 from datetime import datetime, timedelta
 
 import cbor2
@@ -71,6 +72,7 @@ SPELLINGS = {
     "month name": timed(lambda moment: moment.strftime("%d %b %Y %H:%M:%S.%f")),
     "time of day": timed(lambda moment: moment.strftime("%H:%M:%S.%f")),
     "epoch ns": timed(lambda moment: str(round(moment.timestamp() * 1e3) * 10**6), "timestamp"),
+    "stray quote": text([*ROWS[:9], [*ROWS[9][:2], '"Gehen', *ROWS[9][3:]], *ROWS[10:]]),
     "gzip": gzip.compress(text().encode()),
 }
 
@@ -142,12 +144,35 @@ def with_cell(column, cell):
 
 
 @pytest.mark.parametrize(
+    ("content", "message", "rows"),
+    [
+        (with_cell(4, '"1,2.5"'), r'line 12: "1,2.5" in column acc_y \(g\) is not a number.*--decimal', 40),
+        (with_cell(3, "inf"), "line 12.*not a number", 40),
+        (with_cell(3, "#DIV/0!"), "line 12.*#DIV/0!", 40),
+        (with_cell(0, "soon"), "1 rows have no sound time", 40),
+        (with_cell(0, "7777"), "1 rows have no sound time", 40),
+        (with_cell(5, "1,2,3"), "line 12 has too many cells", 39),
+        (text([*ROWS[:10], ROWS[10][3:], *ROWS[11:]]), "line 12 has too many cells or too few", 39),
+    ],
+    ids=["comma", "inf", "error", "word for a time", "wild time", "long", "short"],
+)
+def test_a_bad_line_costs_that_row_and_a_warning(content, message, rows, tmp_path):
+    dataset = load(written(tmp_path, content))
+    (recording,) = dataset.recordings
+    assert re.search(message, " ".join(dataset.warnings)) and recording.samples_read == rows
+    np.testing.assert_allclose(np.delete(recording.values, 10, axis=0), np.delete(VALUES, 10, axis=0), atol=1e-5)
+    assert set(recording.labels) == {0}
+
+
+@pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        ("a.csv", with_cell(4, '"1,2.5"'), r'line 12: "1,2.5" in column acc_y \(g\) is not a number.*--decimal'),
-        ("a.csv", with_cell(3, "inf"), "line 12.*not a number"),
-        ("a.csv", with_cell(0, "soon"), 'line 12: "soon"'),
-        ("a.csv", with_cell(5, "1,2,3"), "line 12 has more cells"),
+        (
+            "a.csv",
+            text([[*row[:4], "1.2.5", row[5]] for row in ROWS]),
+            r'line 2: "1.2.5" in column acc_y \(g\) is not a',
+        ),
+        ("a.csv", text([row + ["5"] * (index % 3 == 0) for index, row in enumerate(ROWS)]), "line 2 has more cells"),
         ("a.csv", "x;y\n1,234;2,345\n3,456;1,000\n", "could have a decimal comma or a thousands comma"),
         ("a.csv", text(header=[*HEADER[:5], "aX"]), "two columns that both mean acc_x"),
         ("a.csv", text([]), "no columns of numbers"),

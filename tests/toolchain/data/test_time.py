@@ -30,11 +30,12 @@ def test_short_gaps_hold_the_last_value_and_long_ones_split():
     assert "holding the last value" in dataset.warnings[0] and "split" in dataset.warnings[1]
 
 
-def test_a_recording_that_lost_a_tenth_is_dropped_and_named():
+def test_a_recording_that_lost_more_than_the_limit_is_dropped_and_named():
     for name, every in (("kept", 11), ("lossy", 10)):
         rows = without(1000, range(5, 1000, every))
         write(f"d/{name}.csv", rows / 50, rows)
-    dataset = load("d")
+    assert len(load("d").recordings) == 2
+    dataset = load("d", max_loss=0.1)
     assert [Path(r.path).stem for r in dataset.recordings] == ["kept"]
     assert any(warning.startswith("lossy.csv: a recording lost 10%") for warning in dataset.warnings)
 

@@ -32,10 +32,14 @@ def _record(port: str, baud: int, seconds: float, flags: Flags) -> str:
 
 
 def _show(check: "SensorCheck") -> None:
+    from hartool.sensing.fix import SAME_RATE
+
     for sentence in check.confirmed:
         ui.say(sentence)
-    if not check.agrees:
+    if check.is_fix:
         ui.say("\n" + check.c)
+    if abs(check.rate_hz / check.model_rate_hz - 1) > SAME_RATE:
+        ui.say(f"Set the sensor to {check.model_rate_hz:.3g} Hz, or train with --rate {check.rate_hz:.3g}.")
     for sentence in check.unsettled:
         ui.warn(f"Not settled: {sentence[0].lower()}{sentence[1:]}")
 
@@ -91,11 +95,11 @@ def check_sensor(
     check = compare(model, inputs.read_as_recorded(data, flags, model))
     _show(check)
     outputs.write_json(json_path, check.to_json())
-    if output:
+    if output and check.c:
         write_text(output, check.c)
         ui.say(f"Wrote {output}.")
     if not check.agrees:
         raise CheckFailed(f"The sensor does not agree with the model: {joined(check.findings)}.")
     verdict = "agrees with the model, as far as this recording shows" if check.unsettled else "agrees with the model"
     ui.say(f"PASS: the sensor {verdict}.", "bold green")
-    ui.next_step("predict", folder / MODEL if (folder / MODEL).is_dir() else folder, data)
+    ui.next_step("hil" if (folder / MODEL).is_dir() else "export", folder)

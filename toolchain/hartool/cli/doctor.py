@@ -63,6 +63,8 @@ def _software() -> Iterator[Finding]:
     has_converters = all(importlib.util.find_spec(name) for name in ("tensorflow", "onnx", "onnxruntime", "skops"))
     converters = "TensorFlow, ONNX Runtime and skops" if has_converters else None
     yield _optional("Keras, ONNX and skops files", converters, 'Install hartool with the extra "convert".')
+    readers = ", ".join(name for name in ("actfast", "pygt3x") if importlib.util.find_spec(name))
+    yield _optional(".cwa, .gt3x and .bin files", readers, 'Install hartool with the extra "loggers".')
     qemu = shutil.which("qemu-system-arm")
     yield _optional("QEMU", qemu, "Install qemu-system-arm for the microbit and mps2-an386 targets.")
     flashers = ", ".join(installed_flashers())

@@ -150,4 +150,5 @@ def inspect(data: str, plot: str | None, init: bool, json_path: Path | None, **f
         ui.say(f"Drafted {write_draft(Path(data), dataset, stated)}. Fill in what it leaves open.")
     sensors = sensor_names([channel for channel in dataset.recordings[0].channels if channel.sensor])
     sensor = sensors[0] if len(sensors) > 1 and not dataset.sensors else ",".join(dataset.sensors)
-    ui.next_step("train", data, *inputs.reading_flags(flags, sensor=sensor))
+    lacking = [] if flags["rate"] or all(each.rate_hz for each in dataset.recordings) else ["--rate", "HZ"]
+    ui.next_step("train", data, *inputs.reading_flags(flags, sensor=sensor), *lacking)

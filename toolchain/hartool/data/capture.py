@@ -58,8 +58,9 @@ def capture_lines(
     lines = _read_lines(port, seconds, capture)
     first_rows, headers = _settle(lines)
     if not first_rows:
+        heard = f" It sent {','.join(next(iter(headers.values())))[:60]!r}." if headers else ""
         raise BoardError(
-            f"No lines of comma-separated numbers came from {port.port}. Check --baud and the board's firmware."
+            f"No lines of comma-separated numbers came from {port.port}.{heard} Check --baud and the board's firmware."
         )
     width = Counter(len(line.cells) for line in reversed(first_rows)).most_common(1)[0][0]  # in a tie, the latest
     if columns and len(columns) != width:

@@ -16,6 +16,10 @@ from hartool.data.repeats import describe_repeats, find_repeats
 _PIECE_ROWS = 1 << 20
 _MIN_DEAD_SAMPLES = 8  # fewer may be equal by chance
 
+_MISSING_MARKS = (-999, -9999, -99999)
+_WRAP, _NEAR_WRAP = 2**16, 256
+_FEWEST_OF_A_CLASS = 8  # samples in a recording
+
 _CLIPPED_SHARE = 0.005  # of a channel's samples, from which clipping is reported
 _MIN_CLIPPED_SAMPLES = 4
 _NEAR_LIMIT = 0.02  # as a share of the signal's span
@@ -52,6 +56,7 @@ def check(dataset: Dataset) -> list[str]:
                 f"{recording.channels[index].name} never changes: the channel may be dead.",
                 "a channel never changes",
             )
+        _check_odd_values(recording, lows, highs, log)
     return [
         *log.warnings(),
         *_gyroscope_warnings(recordings),
@@ -107,6 +112,17 @@ def _check_gravity(recordings: Sequence[Recording], log: Log) -> None:
                 f"{name} has no gravity in it, so the logger seems to have removed that. A device's own accelerometer "
                 "has it, and would not suit a model of this data.",
             )
+
+
+def _check_odd_values(recording: Recording, lows: np.ndarray, highs: np.ndarray, log: Log) -> None:
+    """Warn of readings that stand for something else: a mark for no value, or a negative count without its sign."""
+    for index in np.flatnonzero(np.isin(lows, _MISSING_MARKS)):
+        values = recording.values[:, index]
+        if np.abs(values[values != lows[index]]).max(initial=0) < -lows[index] / 10:
+            text = f"{lows[index]:g} seems to stand for a missing value. Empty those cells, and they are filled."
+            log.warn(recording.path, text)
+    if np.any((lows >= 0) & (lows < _NEAR_WRAP) & (highs < _WRAP) & (highs > _WRAP - _NEAR_WRAP)):
+        log.warn(recording.path, f"its counts jump between 0 and {_WRAP - 1}, as signed ones do if logged as unsigned.")
 
 
 def _gyroscope_warnings(recordings: Sequence[Recording]) -> list[str]:
@@ -184,6 +200,14 @@ def _class_warnings(dataset: Dataset) -> list[str]:
     if not classes:
         return ["There are no labels. Name their column with --label-column, or pass --layout or --intervals."]
     warnings = []
+    most: Counter[str] = Counter()
+    for recording in dataset.recordings:
+        most |= Counter(dict(zip(recording.label_names, label_counts(recording).tolist(), strict=True)))
+    if brief := [name for name in classes if most[name] < _FEWEST_OF_A_CLASS]:
+        warnings.append(
+            f"These classes have only a few samples: {', '.join(brief[:12])}. Their cells may be damaged. If a label "
+            "stands only where an activity begins, repeat it in every row."
+        )
     for name in classes:
         lacking = natural_order(subject for subject, amounts in totals.items() if subject and name not in amounts)
         if lacking:

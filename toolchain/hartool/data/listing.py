@@ -20,7 +20,7 @@ def list_files(root: Path) -> list[Path]:
     """Every file at or under a path that is not hidden, in natural order."""
     if not root.is_dir():
         return [root]
-    files = []
+    files: list[str] = []
     for folder, folders, names in os.walk(root):
         folders[:] = [name for name in folders if not name.startswith(_HIDDEN_PREFIXES)]
         paths = (f"{folder}{os.sep}{name}" for name in names if not name.startswith(_HIDDEN_PREFIXES))
@@ -50,7 +50,11 @@ def _opened(files: list[Path], unpacker: Unpacker, log: Log, outermost: Path | N
     names = {file.name for file in files if format_of(file)} if archives else set()
     opened = []
     for file in files:
-        members = {name for name in member_names(file) if format_of(Path(name))} if file in archives else set()
+        members = (
+            {name for name in member_names(file) if format_of(Path(name)) and not name.startswith(_HIDDEN_PREFIXES)}
+            if file in archives
+            else set()
+        )
         if file not in archives or depth >= _DEEPEST_ARCHIVE:
             opened.append(file)
         elif members and members <= names:

@@ -60,13 +60,19 @@ def find_repeats(recordings: Sequence[Recording]) -> dict[int, int]:
     ranks = {person: rank for rank, person in enumerate(natural_order(people))}
     if len(ranks) < 2:
         return {}
+    every = [fingerprints_of(recording) for recording in recordings]
+    in_order = np.sort(np.concatenate(every))
+    twice = np.unique(in_order[1:][in_order[1:] == in_order[:-1]])  # no others can show a repeat
+    if not len(twice):
+        return {}
     owners: dict[int, int] = {}  # the recording that has each fingerprint
     repeats = {}
     for index in sorted(range(len(recordings)), key=lambda index: ranks[people[index]]):
-        hashes = fingerprints_of(recordings[index]).tolist()
+        own = every[index]
+        hashes = own[twice[np.searchsorted(twice, own) % len(twice)] == own].tolist()
         sources = (owners[value] for value in hashes if value in owners)
         shared = Counter(source for source in sources if people[source] != people[index])
-        if shared.total() >= max(_MIN_SHARED, min(_ENOUGH_SHARED, len(hashes) / 4)):
+        if shared.total() >= max(_MIN_SHARED, min(_ENOUGH_SHARED, len(own) / 4)):
             repeats[index] = shared.most_common(1)[0][0]
         else:
             owners.update(dict.fromkeys(hashes, index))

@@ -2,5 +2,5 @@
 
 Physics gives the units, and how the gyroscope's axes lie against the accelerometer's. It cannot say how the sensor is
 worn, so a summary of the training data (summary.py, of descriptors.py) is saved with each model. search.py weighs the
-two together, check.py says what was found, and fix.py writes it as C.
+two together for one_sensor.py, check.py gathers what was found, and fix.py writes it as C.
 """

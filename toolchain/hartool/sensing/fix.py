@@ -6,7 +6,7 @@ from pathlib import Path
 
 from hartool.csource.templates import Templates
 
-_SAME_RATE = 0.05
+SAME_RATE = 0.05  # as a share
 _render = Templates(Path(__file__).parent).render
 
 
@@ -30,6 +30,6 @@ def fix_in_c(sources: Sequence[Source], in_files: Sequence[str], rate_hz: float,
         readings=readings,
         rate_hz=rate_hz,
         model_hz=model_hz,
-        is_other_rate=abs(rate_hz / model_hz - 1) > _SAME_RATE,
-        step=step if step > 1 and abs(rate_hz / step / model_hz - 1) <= _SAME_RATE else 1,
+        is_other_rate=abs(rate_hz / model_hz - 1) > SAME_RATE,
+        step=step if step > 1 and abs(rate_hz / step / model_hz - 1) <= SAME_RATE else 1,
     )

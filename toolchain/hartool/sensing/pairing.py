@@ -10,6 +10,7 @@ from hartool.data.recording import Dataset, Recording, triads
 from hartool.data.sensors import describe_choices
 from hartool.data.signal import Signal
 from hartool.sensing.summary import KINDS, sensors_of, six_channels
+from hartool.sensing.wording import part_name
 from hartool_targets.errors import InputError
 
 _MOST_SAMPLES = 600_000  # that are judged
@@ -81,8 +82,11 @@ def _by_order(recording: Recording, signal: Signal, sensor: str) -> Axes:
         if (channel.alias or channel).kind not in SIGNAL_KINDS and not (np.all(np.diff(values) >= 0) and np.ptp(values))
     ]
     if len(unnamed) != len(signal.channels):
+        parts = zip(KINDS, sensors_of(signal)[sensor], strict=True)
+        lacking = [part_name(kind) for kind, part in parts if part and not triads(recording.channels, kind)]
         raise InputError(
             f"The model takes {', '.join(channel.name for channel in signal.channels)}, and {recording.path} has "
-            f"{describe_choices(recording.channels)}. If those are among them, name the columns with --columns."
+            f"{describe_choices(recording.channels)}. Log {' and '.join(lacking)} too, or name the columns with "
+            "--columns."
         )
     return [[unnamed[index] for index in part] if part else None for part in sensors_of(signal)[sensor]]

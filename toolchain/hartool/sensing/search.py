@@ -64,6 +64,12 @@ class Match:
     is_moving: bool
     is_strange: bool  # whether it is like none of the training data, whatever its axes
 
+    @property
+    def scale_doubt(self) -> float:
+        """The factor by which the gyroscope's scale may be out, either way."""
+        ratios = [scale.gain / self.scale.gain for scale in self.rival_scales]
+        return max((max(ratio, 1 / ratio) for ratio in ratios), default=1)
+
 
 class _Costs:
     """Of one scale, for each orientation of acc (rows) with each of gyro (columns)."""

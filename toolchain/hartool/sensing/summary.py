@@ -1,4 +1,4 @@
-"""What is saved with a model of how its sensors were worn: examples of their movement, and how far their readings go."""
+"""What is saved with a model of how its sensors were worn: examples of their movement, and their peaks."""
 
 import base64
 import dataclasses

@@ -11,14 +11,15 @@ from hartool.data.recording import Channel
 from hartool.sensing.search import Match
 from hartool.sensing.summary import Summary
 
-NO_TIMES = (
-    "The recording has no times, so its rate was judged from the movement, to a factor of 2 at best. Log a time with "
-    "each sample, or pass --rate, or use --port."
-)
-_PARTS = ("the accelerometer", "the gyroscope")
+GARBLED = "Nothing else can be judged until the counts are read rightly."
+POSTURE = "gravity lies as it never did in the training data, so the sensor is not worn, or its axes differ"
+MOST_DOUBT = 8  # a gyroscope whose scale is less sure than this factor has not been judged at all
 _ENOUGH_S = 30
-_ACC_UNITS = {"g": 1, "m/s²": STANDARD_GRAVITY, "mg": 1000}  # how many make a g
-_GYRO_UNITS = {"deg/s": 1, "rad/s": math.pi / 180, "mdps": 1000}
+# For each kind: what it is called, its standard unit, and how many of each usual unit make one of that.
+_PARTS = {
+    "acc": ("the accelerometer", "g", {"g": 1, "m/s²": STANDARD_GRAVITY, "mg": 1000}),
+    "gyro": ("the gyroscope", "deg/s", {"deg/s": 1, "rad/s": math.radians(1), "mdps": 1000}),
+}
 _LEAST_COUNTS = 12
 
 
@@ -33,9 +34,24 @@ def at_place(place: str, sentence: str) -> str:
     return place[:1].upper() + place[1:] + sentence[0].lower() + sentence[1:] if place else sentence
 
 
+def listed(names: Sequence[str]) -> str:
+    """Join names, as in "x, y and z"."""
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def part_name(kind: str) -> str:
+    return _PARTS[kind][0]
+
+
 def rate_finding(rate_hz: float, model_hz: float, is_timed: bool) -> str:
+    verb = "is" if is_timed else "seems to be about"
+    return f"the rate {verb} {rate_hz:.3g} Hz, where the model's is {model_hz:.3g} Hz"
+
+
+def no_times(rate_hz: float) -> str:
     return (
-        f"the rate {'is' if is_timed else 'seems to be about'} {rate_hz:.3g} Hz, where the model's is {model_hz:.3g} Hz"
+        f"The recording has no times. By its movement it is taken to be at {rate_hz:.3g} Hz, which may be out by a "
+        "factor of 2. Log a time with each sample, or pass --rate, or use --port."
     )
 
 
@@ -45,42 +61,44 @@ def gravity_finding(model_has_it: bool) -> str:
     return "the accelerometer has gravity in it, which the training data had not"
 
 
-def acc_finding(ratio: float, file_factor: float, counts: float, is_in_g: bool) -> str:
-    """`ratio` is how many of the recording's numbers, once converted, make one of the model's unit."""
-    if is_in_g and (unit := _unit_with(ratio / file_factor, _ACC_UNITS)):
-        return f"the accelerometer is in {unit}"
-    if is_in_g and ratio / file_factor >= _LEAST_COUNTS:
-        return f"the accelerometer gives {ratio / file_factor:g} counts for a g, where the model takes {counts:g}"
-    return f"the accelerometer reads {_times(ratio)}"
+def unit_finding(channel: Channel, ratio: float, file_factor: float, counts: float) -> str:
+    """Say what unit a part is in. `ratio` of its numbers, once converted, make one of the model's unit."""
+    part, unit, named = _PARTS[channel.kind]
+    size = ratio / file_factor  # in the file's own numbers
+    if channel.unit == unit:
+        for name, each in named.items():
+            if math.isclose(size, each, rel_tol=1e-3):
+                return f"{part} is in {name}"
+        if size >= _LEAST_COUNTS and not math.isclose(size, math.degrees(1)):
+            return f"{part} gives about {size:.5g} counts for a {unit}, where the model takes {counts:.5g}"
+    return f"{part} reads {ratio:.5g} times too much" if ratio > 1 else f"{part} reads {1 / ratio:.5g} times too little"
 
 
-def gyro_finding(ratio: float, file_factor: float, channel: Channel) -> str:
-    if channel.unit == "deg/s" and (unit := _unit_with(ratio / file_factor, _GYRO_UNITS)):
-        return f"the gyroscope is in {unit}"
-    if channel.unit == "deg/s" and ratio / file_factor >= _LEAST_COUNTS and not math.isclose(ratio, math.degrees(1)):
-        counts = 32768 / (channel.full_scale or 1)
-        return f"the gyroscope gives about {ratio / file_factor:.3g} counts for a deg/s, where the model takes {counts:.3g}"
-    return f"the gyroscope reads about {_times(ratio)}"
+def unit_doubts(kind: str, ratio: float, is_whole: bool) -> list[str]:
+    """Say how sure a size in counts is. `ratio` of them make one of the model's unit."""
+    if kind == "gyro" and ratio > 1 / 16 and not math.isclose(ratio, 1000):
+        return ["The gyroscope's factor may be out by 2. Take the exact one from its range and its data sheet."]
+    if kind == "acc" and is_whole and ratio in (1000, 1024):
+        return ["Gravity cannot tell mg from 1,024 counts for a g. The accelerometer's data sheet can."]
+    return []
 
 
-def _unit_with(size: float, units: dict[str, float]) -> str | None:
-    return next((unit for unit, each in units.items() if math.isclose(size, each, rel_tol=1e-3)), None)
-
-
-def _times(ratio: float) -> str:
-    return f"{ratio:.3g} times too much" if ratio > 1 else f"{1 / ratio:.3g} times too little"
+def unit_confirmed(kind: str, is_in_counts: bool, is_converted: bool) -> str:
+    unit = "the model's counts" if is_in_counts else "the unit that it states" if is_converted else "the model's unit"
+    precision = ", to within a factor of 2. Confirm its range in the driver" if kind == "gyro" else ""
+    return f"{part_name(kind).capitalize()} is in {unit}{precision}."
 
 
 def range_finding(kind: str, limit: float, needed: float) -> str:
-    part, unit = (_PARTS[0], "g") if kind == "acc" else (_PARTS[1], "deg/s")
-    return f"{part} clips at {limit:.3g} {unit}, where the training data often passes {needed:.2g}, so its range must be wider"
+    part, unit, _ = _PARTS[kind]
+    return f"{part} clips at {limit:.3g} {unit}, and needs a range of about {needed:.3g} {unit}"
 
 
 def axis_findings(acc: np.ndarray | None, gyro: np.ndarray | None) -> list[str]:
     """Say what two orientations mend. Either is None for a part that the model lacks."""
     if acc is None or gyro is None or np.array_equal(acc, gyro):
         return _changes(gyro if acc is None else acc, "")
-    return [*_changes(acc, f"{_PARTS[0]}'s "), *_changes(gyro, f"{_PARTS[1]}'s ")]
+    return [*_changes(acc, "the accelerometer's "), *_changes(gyro, "the gyroscope's ")]
 
 
 def _changes(orientation: np.ndarray | None, whose: str) -> list[str]:
@@ -91,8 +109,7 @@ def _changes(orientation: np.ndarray | None, whose: str) -> list[str]:
         return [f"{whose}{words[0]}, {words[1]} and {words[2]} are what the model calls x, y and z"]
     changes = [f"{whose}{moved[0]} and {moved[1]} are swapped"] if moved else []
     if flipped:
-        listed = " and ".join(filter(None, [", ".join(flipped[:-1]), flipped[-1]]))
-        changes.append(f"{whose}{listed} {'is' if len(flipped) == 1 else 'are'} reversed")
+        changes.append(f"{whose}{listed(flipped)} {'is' if len(flipped) == 1 else 'are'} reversed")
     return changes
 
 
@@ -118,12 +135,14 @@ def doubts(match: Match, summary: Summary, has_parts: Sequence[bool], seconds: f
             f"Other choices suit {open_axes} nearly as well.{reason} Movement that differs from left to right would "
             "settle that, such as leaning to one side; or tilt the sensor by hand, and compare with its data sheet."
         )
-    sizes = sorted({scale.gain / match.scale.gain for scale in match.rival_scales} - {1})
-    if sizes and has_parts[1] and match.is_moving:
-        factor = max(max(size, 1 / size) for size in sizes)
+    if has_parts[1] and match.is_moving and match.scale_doubt > MOST_DOUBT:
         sentences.append(
-            f"The gyroscope's scale is known only to a factor of {factor:.2g}. Slow, large tilts would settle it: sit "
-            "down, lie down and stand up."
+            "No unit of the gyroscope suits the recording. One axis, of either part, may have a scale of its own."
+        )
+    elif has_parts[1] and match.is_moving and match.scale_doubt > 1:
+        sentences.append(
+            f"The gyroscope's scale is known only to a factor of {match.scale_doubt:.2g}. Slow, large tilts would "
+            "settle it: sit down, lie down and stand up."
         )
     return sentences
 

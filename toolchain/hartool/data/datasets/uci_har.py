@@ -42,9 +42,8 @@ def read_uci_har(request: Request) -> Dataset:
             for column, file in (("label", folder / f"y{ending}"), ("subject", folder / f"subject{ending}"))
             if file.is_file()
         }
-        if (
-            len({each.shape for each in channels.values()}) > 1
-            or len(set(map(len, [*channels.values(), *of_each.values()]))) > 1
+        if len({each.shape for each in channels.values()}) > 1 or any(
+            len(cells) != len(channels["acc_x (g)"]) for cells in of_each.values()
         ):
             raise InputError(f"The files in {folder} do not have the same number of windows. Fetch them again.")
         if "label" in of_each and (key := folder.parent / "activity_labels.txt").is_file():

@@ -3,6 +3,7 @@
 An array is anything with a shape, a dtype and slices. Its values are read only once its size has been checked.
 """
 
+import dataclasses
 import math
 import re
 import struct
@@ -17,6 +18,7 @@ import polars as pl
 from hartool.data.formats.context import Context
 from hartool.data.formats.limits import check_unpacked, check_width
 from hartool.data.formats.table import NotSamples, Table
+from hartool.data.formats.units import RATE_NAME, only_rate
 from hartool.data.formats.windows import table_of_windows
 from hartool_targets.errors import InputError
 
@@ -62,7 +64,7 @@ def array_blocks(path: Path, variables: Variables, context: Context) -> Iterator
     check_declared(path, arrays[largest], description.transposed)
     context.log.used.add(("transposed", ""))
     if len(arrays[largest].shape) == 3:
-        yield _windows(path, arrays, largest, context)
+        yield dataclasses.replace(_windows(path, arrays, largest, context), rate_hz=_rate(variables))
         return
     chosen = {largest: arrays[largest]} if wanted else _of_one_length(path, arrays, largest, context)
     chosen = {name: _upright(path, each, description.transposed) for name, each in chosen.items()}
@@ -75,7 +77,14 @@ def array_blocks(path: Path, variables: Variables, context: Context) -> Iterator
         ]
         if not any(cells.dtype.is_numeric() for cells in columns):
             raise NotSamples(f"{path} holds no table of numbers.")
-        yield Table(path, [cells.name for cells in columns], columns, first_row=first)
+        yield Table(path, [cells.name for cells in columns], columns, rate_hz=_rate(variables), first_row=first)
+
+
+def _rate(variables: Variables) -> float | None:
+    """The sample rate, if a variable such as `fs` holds it."""
+    named = [each for name, each in variables.items() if RATE_NAME.fullmatch(name) and hasattr(each, "dtype")]
+    numbers = [each for each in named if math.prod(each.shape or ()) == 1 and each.dtype.kind in "fiu"]
+    return only_rate({np.asarray(each).item() for each in numbers if each.shape is not None})
 
 
 def _which_variable(path: Path, arrays: Variables) -> InputError:

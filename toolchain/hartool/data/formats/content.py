@@ -127,7 +127,7 @@ def _unmarked_utf16(content: bytes) -> str | None:
     head = content[:_HEAD_BYTES]
     even_zeros = head[0::2].count(0)
     odd_zeros = head[1::2].count(0)
-    if even_zeros + odd_zeros > len(head) / 4 and min(even_zeros, odd_zeros) < len(head) / 8:
+    if even_zeros + odd_zeros > len(head) / 4 and min(even_zeros, odd_zeros) < len(head) / 20:
         return "utf-16-le" if odd_zeros > even_zeros else "utf-16-be"
     return None
 

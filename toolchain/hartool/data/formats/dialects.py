@@ -8,15 +8,19 @@ from dataclasses import dataclass
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _TIME_OF_DAY = r"(?:\d{4}-\d\d-\d\d[T ])?\d\d?:\d\d:\d\d(?:[.:]\d+)?"
 _VALUE = re.compile(rf"(?<![\w.^/])({_TIME_OF_DAY}|{_NUMBER})(?!\w*\s*[:=](?!\d))")
-_NAMED_VALUE = re.compile(rf"[^\W\d_][\w\])]*\s*[\"']?\s*[:=]\s*[(\[]?\s*{_NUMBER}")
+_NAMED_VALUE = re.compile(rf"[^\W\d_][\w\])]{{0,40}}\s*[\"']?\s*[:=]\s*[(\[]?\s*{_NUMBER}")
 _MOST_LINES = 0.8  # the share of lines that must be alike
 # Each a sign in a line, what to take out of the text where most lines have it, and what to put there.
 _TRIMMINGS = (
     (r"^\d\d:\d\d:\d\d\.\d+ -> .*,", rb"(?m)^(\d\d:\d\d:\d\d\.\d+) -> ", rb"\1,"),  # the Arduino IDE's stamps
     (r"^\d\d:\d\d:\d\d\.\d+ -> ", rb"(?m)^(\d\d:\d\d:\d\d\.\d+) -> ", rb"\1\t"),
-    (r"^[^;]*,[^;]*,[^;]*;\s*$", rb"(?m),?; *$", b""),  # a semicolon that ends a row of commas
-    (r"^[^A-Za-z]*[(\[]\s*[-+.\d][^A-Za-z]*[)\]]", rb"[()\[\]]", b""),  # printed tuples and lists
-    (r'^"[^"]*[,;\t][^"]*[,;\t][^"]*"$', rb'(?m)^"([^"\n]*)"$', rb"\1"),  # whole rows in one cell of a spreadsheet
+    (r"^[^;,]*,[^;,]*,[^;]*;\s*$", rb"(?m),?; *$", b""),  # a semicolon that ends a row of commas
+    (
+        r'^[^"]*[(\[]\s*[-+.\d][-+.\deE]*[, ]+[-+.\d]+[, ]',
+        rb"[(\[]( *[-+.\d][-+.\deE, ]*[, ][-+.\deE]+) *[)\]]",
+        rb"\1",
+    ),  # printed tuples and lists
+    (r'^"([^",;\t]*[,;\t]){2}[^"]*"$', rb'(?m)^"([^"\n]*)"$', rb"\1"),  # whole rows in one cell of a spreadsheet
 )
 
 

@@ -12,7 +12,7 @@ _MARKER = re.compile(r"(-+[ ,;|\t]+){2,}\w*\s*")  # a row of dashes, with the nu
 _COMMENT = re.compile(r"^\s*(#+|%+(?!\w+\()|//+|;(?=.*,))\s*")
 _FORMAT_FIELD = re.compile(r"%\w+\(([^)]*)\)")  # such as %float(AccelX)
 _LEAD_IN = re.compile(r"(?i)^[\w ]*(columns?|fields?|format|header|names)\s*[:=]\s*")
-_AXES = re.compile(r"(?i)(?:\b|_|(?<=[a-z]))x(?:\b|_).*?(?:\b|_|(?<=[a-z]))y(?:\b|_)")  # x, and later y
+_AXES = re.compile(r"(?i)(?:\b|_|(?<=[a-z]))x(?:\b|_).{0,200}?(?:\b|_|(?<=[a-z]))y(?:\b|_)")  # x, and later y
 _TIME = re.compile(r"(?i)time(stamp)?\b[^:]*$")
 _LISTED_NAME = re.compile(r"(?i)sensor type\W+(.+)")  # GENEActiv describes each column in a paragraph
 _QUOTED_LIST = re.compile(r'(?i)"(?:col|field|name|label)\w*"\s*:\s*(\["[^\]]*\])')

@@ -2,9 +2,11 @@
 
 import contextlib
 import math
+import re
 import tokenize
 import zipfile
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -13,9 +15,10 @@ import numpy as np
 from hartool.data.formats.arrays import DAMAGE, array_blocks
 from hartool.data.formats.content import unpacked
 from hartool.data.formats.context import Context
-from hartool.data.formats.table import Table, chained
+from hartool.data.formats.table import NotSamples, Table, chained
 from hartool_targets.errors import InputError
 
+_COMPANIONS = "y|z|labels?|subjects?|groups?"
 _PICKLED = "Python objects, which could run code if they were loaded. Save numbers, or text as dtype=str."
 
 
@@ -58,7 +61,8 @@ def _blocks(path: Path, context: Context) -> Iterator[Table]:
                 members = {each.filename.removesuffix(".npy"): each for each in archive.infolist()}
                 arrays = {name: _Unread(_opener(archive, each), each.file_size) for name, each in members.items()}
             else:
-                arrays = {"": _Unread(lambda: plain.open("rb"), plain.stat().st_size)}
+                files = _with_companions(path, plain)
+                arrays = {name: _Unread(partial(_opened, file), file.stat().st_size) for name, file in files.items()}
             pickled = [name for name, each in arrays.items() if each.dtype.hasobject]
             if len(pickled) == len(arrays):
                 raise InputError(f"{path} holds {_PICKLED}")
@@ -67,6 +71,23 @@ def _blocks(path: Path, context: Context) -> Iterator[Table]:
             yield from array_blocks(path, {name: each for name, each in arrays.items() if name not in pickled}, context)
     except (*DAMAGE, zipfile.BadZipFile, tokenize.TokenError, SyntaxError) as error:
         raise InputError(f"{path} is not a sound NumPy file: {error}") from None
+
+
+def _with_companions(path: Path, plain: Path) -> dict[str, Path]:
+    """The files of an npy's arrays, by name. X_train.npy has its labels and subjects in files such as y_train.npy."""
+    name = re.fullmatch(rf"(x|{_COMPANIONS})(|_.+)\.npy", path.name, re.IGNORECASE)
+    family = re.compile(rf"(x|{_COMPANIONS}){re.escape(name[2])}\.npy" if name else "", re.IGNORECASE)
+    files = {each.stem: each for each in sorted(path.parent.iterdir()) if family.fullmatch(each.name)} if name else {}
+    samples = [each for stem, each in files.items() if stem[0] in "xX"]
+    if not samples or len(files) < 2 or any(stem[0] in "zZ" for stem in files):  # x, y and z are axes
+        return {"": plain}
+    if path not in samples:
+        raise NotSamples(f"{path} is read with {samples[0].name}.")
+    return files
+
+
+def _opened(path: Path) -> IO[bytes]:
+    return path.open("rb")
 
 
 def _opener(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Callable[[], IO[bytes]]:

@@ -72,8 +72,8 @@ def any_rows(path: Path, body: bytes, shape: Shape, first_line: int) -> Rows:
         damaged = is_row & is_long
         if damaged.sum() >= max(_FEWEST_TO_REFUSE, _MOST_DAMAGED_SHARE * is_row.sum()):
             raise InputError(
-                f"{path}, line {first_line + damaged.argmax()} has more cells than the {shape.width} of the other rows, "
-                "and so have many. A decimal comma may stand unquoted among commas; or pass --separator."
+                f"{path}, line {first_line + damaged.argmax()} has more cells than the {shape.width} of the other "
+                "rows, and so have many. A decimal comma may stand unquoted among commas; or pass --separator."
             )
         is_short = is_row & (_cell_counts(body, separator, len(frame)) <= max(shape.numeric, default=0))
         damaged |= is_short & (is_short.sum() < max(_FEWEST_TO_REFUSE, _MOST_DAMAGED_SHARE * is_row.sum()))

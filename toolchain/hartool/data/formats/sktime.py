@@ -32,7 +32,8 @@ def _header_and_lines(path: Path, context: Context) -> tuple[str, list[_Line]]:
 
 def _table(path: Path, cases: list[tuple[int, list[str], str]], context: Context) -> Table:
     """Make a table of cases, each a line's number, the text of each channel, and a label."""
-    windows, labels, damaged = [], [], []
+    windows: list[np.ndarray] = []
+    labels, damaged = [], []
     for number, channels, label in cases:
         try:
             window = np.array([text.replace("?", "nan").split(",") for text in channels], np.float32).T

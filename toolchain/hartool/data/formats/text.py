@@ -51,10 +51,10 @@ def read_text(path: Path, context: Context) -> Table:
 def table_of_text(path: Path, blocks: Iterator[bytes], context: Context, separator: str | None) -> Table:
     """Read a table from blocks of whole lines, in UTF-8."""
     context.log.used.add(("decimal", ""))
-    return chained(_tables(path, map(_with_unbroken_cells, blocks), context, separator))
+    return chained(_tables(path, map(with_unbroken_cells, blocks), context, separator))
 
 
-def _with_unbroken_cells(text: bytes) -> bytes:
+def with_unbroken_cells(text: bytes) -> bytes:
     """Take the line breaks out of quoted cells, where they would be taken for the ends of rows."""
     return _BROKEN_CELL.sub(lambda cell: cell[0].replace(b"\n", b" "), text) if b'"' in text else text
 
@@ -192,8 +192,20 @@ def _table(stated: Table, rows: Rows, first_line: int, left_out: _LeftOut) -> Ta
         return table
     left_out.add("is text among the samples", lines[rows.remarks])
     left_out.add("has too many cells or too few", lines[rows.damaged])
+    _refuse_another_order(table, rows.remarks)
     is_kept = ~(rows.blank | rows.remarks | rows.markers)
     table = table.only(is_kept)
     table.after_blank = np.diff(np.cumsum(rows.blank)[is_kept], prepend=0) > 0
     table.begins = np.diff(np.cumsum(rows.markers)[is_kept], prepend=0) > 0
     return table
+
+
+def _refuse_another_order(table: Table, remarks: np.ndarray) -> None:
+    """Refuse logs that were pasted together, if a later header has the same names in another order."""
+    for row in np.flatnonzero(remarks)[:_SNIFFED_LINES].tolist():
+        cells = [(column[row] or "").strip() for column in table.columns]
+        if cells != table.names and sorted(cells) == sorted(table.names) and table.lines is not None:
+            raise InputError(
+                f"{table.path}, line {table.lines[row]} is a header with the columns in another order. "
+                "Save the rows from there on as a file of their own."
+            )

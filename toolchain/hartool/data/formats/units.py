@@ -3,12 +3,13 @@
 import math
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 from hartool.data.physics.gravity import STANDARD_GRAVITY
 
 _DEGREES_PER_RADIAN = 180 / math.pi
+_MOST_RATE_HZ = 1e5
 
 # The length of each unit of time, in seconds. Here and below, units are spelt as plain_unit spells them.
 SECONDS = {
@@ -17,6 +18,9 @@ SECONDS = {
     **dict.fromkeys(("us", "usec", "micros", "microseconds"), 1e-6),
     **dict.fromkeys(("ns", "nanos", "nanoseconds"), 1e-9),
 }
+
+# The name of a variable, or the key of a value, that is the sample rate in Hz.
+RATE_NAME = re.compile(r"(?i)(.*\W)?(fs|sr|hz|(sampl[a-z]*[ _]?)?(rate|freq|frequency)([ _]?hz)?)")
 
 
 @dataclass(frozen=True)
@@ -83,3 +87,8 @@ def is_unit(text: str) -> bool:
     """Whether the text is a known unit, of time or of any kind of sensor."""
     unit = plain_unit(text)
     return unit in SECONDS or any(unit in quantity.factors for quantity in QUANTITIES.values())
+
+
+def only_rate(rates: Collection[float]) -> float | None:
+    """The rate that a file's variables state, if they state just one, and it is credible."""
+    return next((float(rate) for rate in rates if len(rates) == 1 and 0 < rate < _MOST_RATE_HZ), None)

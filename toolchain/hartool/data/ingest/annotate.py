@@ -78,6 +78,9 @@ class Annotations:
         stream.subject = stream.subject or clean_text(annotation.subject) or None
         stream.clear_labels()
         for span in annotation.spans:
+            if span.end is not None and not np.isfinite(_bounds(span)[0]).all():
+                self._log.warn(stream.path, f"a stretch of {span.label} has no sound start and end, and is left out.")
+                continue
             stream.set_label(_rows(span, stream, annotation.in_times), clean_text(span.label))
         if annotation.spans and not stream.first_row and not (stream.labels >= 0).any():
             self._log.warn(stream.path, "none of its labelled stretches lies within it, so it is unlabelled.")
@@ -98,7 +101,7 @@ def _rows(span: Span, stream: Stream, in_times: bool) -> slice:
         return slice(*np.searchsorted(stream.times, [first - _ROUNDING_S, last + _ROUNDING_S]))
     if in_times:  # with no time column, the rows are numbered
         bounds = np.array([np.ceil(bounds[0]), np.floor(bounds[1]) + 1])
-    first, end = np.maximum(0, np.nan_to_num(bounds) - stream.first_row).clip(max=len(stream.values)).astype(int)
+    first, end = np.maximum(0, bounds - stream.first_row).clip(max=len(stream.values)).astype(int)
     return slice(first, end)
 
 

@@ -18,6 +18,7 @@ from hartool.data.ingest.times import Clock, unwrapped
 from hartool.data.recording import UNLABELLED
 from hartool_targets.errors import InputError
 
+_UNSEEN = re.compile(r"\x1b\[[\d;]*m|\x00")  # a terminal's colours, and padding
 _MAX_READING = 1e30  # leaves room in a float32 for a change of unit
 _MOST_BAD_SHARE = 0.1  # of a column's cells; with more, the file has been misunderstood
 _FEWEST_BAD_TO_REFUSE = 5
@@ -27,7 +28,7 @@ def clean_text(text: object) -> str:
     """Reduce a label or a subject to one spelling: 3.0 is 3, and "n/a" is empty."""
     if text is None:
         return ""
-    plain = " ".join(unicodedata.normalize("NFC", str(text)).split())
+    plain = " ".join(_UNSEEN.sub("", unicodedata.normalize("NFC", str(text))).split())
     if plain.lower() in ("nan", "null", "n/a", "#n/a"):
         return ""
     return re.sub(r"^(\d+)[.,]0+(e\+00)?$", r"\1", plain)
@@ -171,7 +172,7 @@ def _values(
                 problem = table.not_a_number(reading.index, int(is_bad.argmax()))
                 raise InputError(f"{table.path}, {problem} Nor are {is_bad.mean():.0%} of that column's cells.")
         row = int(bad.any(axis=0).argmax())
-        bad_cells.append((int(bad.sum()), table.not_a_number(readings[bad[:, row].argmax()].index, row)))
+        bad_cells.append((int(bad.sum()), table.not_a_number(readings[int(bad[:, row].argmax())].index, row)))
         raw[bad] = np.nan
     if missing_row is not None and readings:
         raw[:, np.all(raw == missing_row, axis=0)] = np.nan

@@ -124,7 +124,10 @@ def _seconds_of_day(parts: pl.DataFrame) -> np.ndarray:
     whole_seconds = hours * 3600 + number(parts["minutes"]) * 60 + parts["seconds"].cast(pl.Float64).to_numpy()
     zone_hours = number(parts["zone_hours"])
     zone_s = zone_hours * 3600 + np.copysign(number(parts["zone_minutes"]), zone_hours) * 60
-    return np.asarray(whole_seconds + number("0." + parts["fraction"]) - zone_s)
+    readings = [whole_seconds + number("0." + parts["fraction"]) - zone_s]
+    if parts["fraction"].str.len_chars().max() == 3:  # some loggers write 20 ms as :20, and not as :020
+        readings.append(whole_seconds + number(parts["fraction"]) / 1000 - zone_s)
+    return np.asarray(min(readings, key=lambda seconds: np.count_nonzero(np.diff(seconds) < 0)))
 
 
 def _days(dates: pl.Series) -> np.ndarray | None:

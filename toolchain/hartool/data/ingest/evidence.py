@@ -14,6 +14,8 @@ _NEARLY_ALL = 0.9
 _LEAST_RUN_ROWS = 8  # on average, for runs to be long
 _EARLIEST_COUNT = 9e8  # of seconds from 1970, or of any smaller unit
 _MOST_CODE = 100_000  # a whole number that names something
+_ON = ("1", "1.0", "1,0", "true")
+_OFF = ("0", "0.0", "0,0", "false", "nan")
 
 
 class Evidence:
@@ -97,7 +99,7 @@ class Evidence:
     @property
     def is_switch(self) -> bool:
         """Whether it holds nothing but 0 and 1, or false and true."""
-        return self.distinct <= 2 and set(self.filled.cast(pl.String).str.strip_chars().str.to_lowercase()) <= _SWITCHES
+        return self.distinct <= 2 and set(_spelt_plainly(self.filled)) <= {*_ON, *_OFF}
 
     @functools.cached_property
     def _steps(self) -> np.ndarray:
@@ -114,7 +116,7 @@ class Evidence:
         steps = self._steps
         rising, falling = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
         is_calendar = len(steps) > 2 and self.numbers.min() > _EARLIEST_COUNT  # which may tick only once a second
-        return rising > max(2, 0 if is_calendar else len(steps) / 20) and falling < rising / 20
+        return bool(rising > max(2, 0 if is_calendar else len(steps) / 20) and falling < rising / 20)
 
     @property
     def rises_evenly(self) -> bool:
@@ -125,14 +127,8 @@ class Evidence:
 
 def switched_on(cells: pl.Series) -> np.ndarray:
     """Which cells of a column of switches are on."""
-    return (
-        cells.cast(pl.String)
-        .str.strip_chars()
-        .str.to_lowercase()
-        .is_in(["1", "1.0", "1,0", "true"])
-        .fill_null(False)
-        .to_numpy()
-    )
+    return _spelt_plainly(cells).is_in(_ON).fill_null(False).to_numpy()
 
 
-_SWITCHES = {"0", "1", "0.0", "1.0", "0,0", "1,0", "false", "true", "nan"}
+def _spelt_plainly(cells: pl.Series) -> pl.Series:
+    return cells.cast(pl.String).str.strip_chars().str.to_lowercase()

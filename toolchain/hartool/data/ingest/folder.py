@@ -1,6 +1,7 @@
 """Reading a file, or a folder of files, of any format into a data set."""
 
 import dataclasses
+import functools
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,9 +12,9 @@ from hartool.data.formats.context import Context
 from hartool.data.formats.edge_impulse import INDEX_NAME
 from hartool.data.formats.log import Log
 from hartool.data.formats.table import NotSamples
-from hartool.data.ingest.annotate import Annotations
+from hartool.data.ingest.annotate import Annotations, is_export
 from hartool.data.ingest.assembly import Assembly, Request
-from hartool.data.ingest.intervals import label_by_intervals, without_interval_files
+from hartool.data.ingest.intervals import label_by_intervals, warn_of_unknown_files, without_interval_files
 from hartool.data.ingest.join import recording_key
 from hartool.data.ingest.layout import match_layout
 from hartool.data.ingest.long_tables import parts_of
@@ -40,9 +41,7 @@ def read_files(request: Request) -> Dataset:
     for group in _by_recording(files, request.description):
         sensors: list[list[Stream]] = []
         for file in group:
-            context = dataclasses.replace(
-                context, progress=lambda share, at=done: request.progress(at + share, len(files))
-            )  # type: ignore[misc]
+            context = dataclasses.replace(context, progress=functools.partial(_within, request, done, len(files)))
             try:
                 sensors += _read_file(file, request, annotations, context, assembly)
                 read += 1
@@ -59,7 +58,14 @@ def read_files(request: Request) -> Dataset:
     if len(refusals) > read:
         raise refusals[0]
     annotations.warn_of_unused()
+    if request.root.is_dir() and not annotations.replace_intervals:
+        warn_of_unknown_files(request.description, files, log)
     return assembly.finish(request.description.name or request.root.resolve().stem)
+
+
+def _within(request: Request, done: int, total: int, share: float) -> None:
+    """Report progress within a long file."""
+    request.progress(done + share, total)
 
 
 def _without_name(error: InputError, file: Path) -> str:
@@ -73,10 +79,13 @@ def _files_to_read(request: Request, exports: Sequence[Path], log: Log) -> list[
     root = request.root
     layout = request.description.layout
     if not root.is_dir():
+        if is_export(root):
+            raise InputError(f"{root} holds labels, and no samples. Name the folder that has it and its recordings.")
         if layout and not match_layout(layout, root):
             raise InputError(f"{root} does not match the layout {layout}.")
         return [root]
-    readable, unknown = [], []
+    readable: list[Path] = []
+    unknown: list[Path] = []
     for file in without_interval_files(list(request.files), request.description):
         if _PROSE.fullmatch(file.name):
             log.pass_over(file, "it is no recording.", is_expected=True)

@@ -2,7 +2,7 @@
 
 import functools
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,6 +13,7 @@ from hartool.data.description import Description
 from hartool.data.formats.cells import cells_of, is_number
 from hartool.data.formats.content import read_bytes, to_utf8
 from hartool.data.formats.log import Log
+from hartool.data.formats.text import with_unbroken_cells
 from hartool.data.ingest.columns import clean_text
 from hartool.data.ingest.dates import CALENDAR_S, parse_moments
 from hartool.data.ingest.names import parse_name, words_of
@@ -27,6 +28,8 @@ _ROLE_WORDS = {
     "recording": {"file", "filename", "path"},
 }
 _SAMPLE_WORDS = {"sample", "samples", "index", "idx", "row"}
+_REMARK = re.compile(r"#(?![A-Z/0]+[!?]|N/A)|```")  # and no error of a spreadsheet's, such as #DIV/0!
+_MOST_OVERSHOOT = 10
 _ROUNDING_S = 1e-6  # a sample this little before a boundary is on it
 
 _Row = tuple[int, list[str]]  # a line's number, and its cells
@@ -83,6 +86,30 @@ def label_by_intervals(stream: Stream, description: Description, rate_hz: float 
             stream.subject = interval.subject
     if not (stream.labels >= 0).any():
         log.warn(stream.path, f"no interval of {path.name} lies within it, so it is unlabelled. Check --interval-unit.")
+    elif _overshoot(intervals, stream, stream.rate_hz or rate_hz) > _MOST_OVERSHOOT:
+        log.warn(stream.path, f"the intervals of {path.name} run far past its end. Check --interval-unit.")
+
+
+def _overshoot(intervals: Sequence[Interval], stream: Stream, rate_hz: float | None) -> float:
+    """How many times as long as a file's first stream an interval in seconds is, if it starts within that."""
+    if stream.first_row or (stream.times is None and not rate_hz):
+        return 0
+    seconds = len(stream.values) / (rate_hz or 1) if stream.times is None else np.ptp(stream.times)
+    ends = [each.end for each in intervals if each.unit == "s" and each.start < seconds]
+    return float(max(ends, default=0) / seconds) if seconds and len(intervals) > 1 else 0
+
+
+def warn_of_unknown_files(description: Description, files: Sequence[Path], log: Log) -> None:
+    """Name the recordings that a folder's one file of intervals speaks of, and that are not there."""
+    if description.intervals and _STEM not in description.intervals:
+        path = Path(description.intervals)
+        intervals = _read_intervals(
+            path, to_utf8(path, read_bytes(path), description.encoding, log), description.interval_unit
+        )
+        names = {each.file for each in intervals if each.file} - {file.name for file in files}
+        names -= {file.stem for file in files}
+        if unknown := sorted(name for name in names if not any(_names_file(name, file) for file in files)):
+            log.warn(path, f"it names recordings that are not there: {', '.join(unknown[:8])}.")
 
 
 def _applies_to(interval: Interval, stream: Stream) -> bool:
@@ -121,7 +148,7 @@ def _rows_within(interval: Interval, stream: Stream, rate_hz: float | None) -> s
 @functools.lru_cache(4)  # one file often serves every recording
 def _read_intervals(path: Path, content: bytes, unit: str | None) -> list[Interval]:
     """Parse a file of intervals. Without a header, its columns are start, end and label, or have the label first."""
-    separator, rows = _split_rows(content.decode())
+    separator, rows = _split_rows(with_unbroken_cells(content).decode())
     header = next((index for index, (_, cells) in enumerate(rows) if _is_header(cells)), None)
     if header is None:
         begins_with_number = rows and is_number(rows[0][1][0])
@@ -131,6 +158,9 @@ def _read_intervals(path: Path, content: bytes, unit: str | None) -> list[Interv
         rows = rows[header + 1 :]
         roles = [_role(heading) for heading in headings]
         unit = unit or _unit_in(headings[roles.index("start")])
+        if rows and not any(character.isdigit() for cell in rows[0][1] for character in cell):  # a row of units
+            _, units = rows.pop(0)
+            unit = unit or _unit_in(" ".join(units))
     ends_inclusive = header is None and unit == "samples"
     intervals = []
     for number, cells in rows:
@@ -147,7 +177,7 @@ def _split_rows(text: str) -> tuple[str, list[_Row]]:
     """Split the lines that are neither empty nor comments. Returns the separator, and the rows."""
     lines = {}
     for number, line in enumerate(text.split("\n"), 1):
-        if line.strip(' \t,;"') and not line.startswith("#"):
+        if line.strip(' \t,;"') and not _REMARK.match(line):
             lines[number] = line
     last_lines = list(lines.values())[-3:]
 

@@ -88,6 +88,7 @@ def _sensor_columns(table: Table, context: Context) -> list[int]:
             or not 0 < column.distinct <= min(_MOST_SENSORS, len(table) / 3)
             or not column.is_codes
             or column.is_moments
+            or _holds_units(heading, column)
         ):
             continue
         is_named = bool(_SENSOR_HEADING.fullmatch("".join(words_of(heading)))) and column.distinct > 1
@@ -98,6 +99,10 @@ def _sensor_columns(table: Table, context: Context) -> list[int]:
         ):
             found.append(index)
     return found
+
+
+def _holds_units(heading: str, column: Evidence) -> bool:
+    return column.is_words and words_of(heading) in (["unit"], ["units"])
 
 
 def _is_smoother(column: Evidence, readings: Sequence[np.ndarray]) -> bool:
@@ -135,7 +140,8 @@ def _rows_by_sensor(block: Table, indices: Sequence[int]) -> Iterator[tuple[tupl
 
 def _meaning(table: Table, indices: Sequence[int], words: Sequence[str], values: Sequence[set[str]]) -> tuple[str, str]:
     """What the cells of one sensor's rows say: its kind, with any qualifier, and its place. Either may be empty."""
-    kind, places = "", []
+    kind = ""
+    places: list[str] = []
     for index, cell, others in zip(indices, words, values, strict=True):
         word = _explained(cell, table.names[index], others, table.preamble)
         are_letters = all(each.lower() in _KIND_OF_LETTER for each in others) and len(others) > 1
@@ -173,7 +179,11 @@ def _part(blocks: list[Table], indices: Sequence[int], kind: str, place: str) ->
         for index, axis in zip(readings, "xyz", strict=False):
             names[index] = axis
     fields = {"part": kind, "sensor": place, "stream": f"{place} {kind}".strip()}
-    table = dataclasses.replace(first, names=names, preamble="", set_aside=set_aside, rest=blocks[1:])
+    units = first.units
+    for index, name in enumerate(first.names):
+        if _holds_units(name, column := Evidence(first, index)) and column.distinct == 1:
+            units = [column.filled[0].strip() if at in readings else None for at in range(len(names))]
+    table = dataclasses.replace(first, names=names, units=units, preamble="", set_aside=set_aside, rest=blocks[1:])
     return table, {key: value for key, value in fields.items() if value}
 
 

@@ -37,7 +37,7 @@ PLACE = re.compile(
     r"left|right|wrist|ankle|foot|shin|shank|thigh|hip|chest|trunk|waist|arm|hand|knee|head|back|pocket|leg|lumbar"
 )
 _OF_WHICH = r"(id|no|nr|num|name|number|code|type|label)?s?"
-_TIME = r"t|ts|.*time.*|.*epoch.*|.*elapsed.*|.*stamp.*|date|zeit.*|millis|micros|seconds|secs?|ms|us|utc"
+_TIME = r"t|ts|.*time.*|.*epoch.*|.*elapsed.*|.*stamp.*|date|zeit.*|millis|micros|seconds|(n|nano)?secs?|ms|us|utc"
 # What the name of a column that is no channel suggests, with its words run together. The first that matches wins.
 _ROLES = {
     "label": rf"(activity|class|gesture|exercise|action|label|act|target|annotation|movement){_OF_WHICH}",
@@ -70,9 +70,11 @@ class Name:
 def words_of(text: str) -> list[str]:
     """Split a name into lower-case words and numbers, however they are joined: imu2_rawAccX is imu 2 raw acc x."""
     spaced = _WORD_BREAK.sub(" ", unicodedata.normalize("NFC", text)).lower()
-    words = []
-    for word in re.findall(r"[^\W\d_]+|\d+", _TWO_WORD_KIND.sub(r"\1\2", spaced)):
-        words += _split_compound(word)
+    parts = re.findall(r"[^\W\d_]+|\d+", _TWO_WORD_KIND.sub(r"\1\2", spaced))
+    has_axis = any(part in _AXES for part in parts)
+    words: list[str] = []
+    for part in parts:
+        words += [part] if has_axis and len(part) == 2 else _split_compound(part)  # the y of gy_x is no axis
     return words
 
 
@@ -120,8 +122,8 @@ def parse_name(text: str, unit: str | None = None, hint: str | None = None) -> N
         return Name(role, unit=unit or _time_unit_in(words, role), kind="_".join(words))
 
     rest = _without(words, uninformative)
-    if kind := _implied_kind(axis, unit, hint, has_other_words=bool(rest)):
-        return _channel_name(kind=kind, axis=axis, unit=unit, before=rest, after=[])
+    if implied := _implied_kind(axis, unit, hint, has_other_words=bool(rest)):
+        return _channel_name(kind=implied, axis=axis, unit=unit, before=rest, after=[])
     # It is of no known kind, so its name serves as its kind.
     if rest:
         return Name("channel", unit=unit, kind="_".join(rest), axis=axis)
@@ -228,10 +230,14 @@ def tell_apart(names: Sequence[Name]) -> list[Name]:
     A variant that goes with several kinds is a sensor. Otherwise the channel with no variant, or else the first, keeps
     the kind's name, and the rest add their variants to it.
     """
+    kinds_of: dict[str, set[str]] = {}
+    variants_of: dict[tuple[str, str], list[str]] = {}
+    for name in names:
+        kinds_of.setdefault(name.variant, set()).add(name.kind)
+        variants_of.setdefault((name.sensor, name.kind), []).append(name.variant)
     distinct = []
     for name in names:
-        kinds = {other.kind for other in names if other.variant == name.variant}
-        variants = [other.variant for other in names if (other.sensor, other.kind) == (name.sensor, name.kind)]
+        kinds, variants = kinds_of[name.variant], variants_of[name.sensor, name.kind]
         main_variant = "" if "" in variants else variants[0]
         if name.variant and len(kinds) > 1 and QUALIFIERS.isdisjoint(name.variant.split("_")):
             sensor = f"{name.sensor}_{name.variant}" if name.sensor else name.variant

@@ -14,7 +14,7 @@ from hartool.data.formats.context import Context
 from hartool.data.formats.table import NotSamples, Table
 from hartool.data.ingest.evidence import FEWEST_ROWS
 from hartool.data.ingest.names import MOTION_KINDS, SIGNAL_KINDS, Name, kind_named_in, tell_apart, words_of
-from hartool.data.ingest.roles import LEFT_OUT, NONE, SKIP, Casting, Column, cast, class_names
+from hartool.data.ingest.roles import LEFT_OUT, NONE, SKIP, STEPS_BY_ONE, Casting, Column, cast, class_names
 from hartool.data.ingest.times import TimeColumn
 from hartool.data.ingest.units import conversion
 from hartool.data.ingest.vectors import find_vectors, lively_unnamed
@@ -43,6 +43,7 @@ class Plan:
     readings: tuple[Reading, ...]  # in the standard order
     channels: tuple[Channel, ...]  # of the readings
     clocks: tuple[TimeColumn, ...]  # the columns that may be the time
+    counter: int | None  # a column that numbers the rows
     label: int | None
     classes: Mapping[int, str]  # the columns of a one-hot label, each with its class
     subject: int | None
@@ -140,6 +141,7 @@ def _plan(table: Table, casting: Casting, position: str, context: Context) -> Pl
         clocks=tuple(
             TimeColumn(each.index, time_unit or each.name.unit, bool(time_unit)) for each in casting.having("time")
         ),
+        counter=next((each.index for each in casting.having(LEFT_OUT) if each.reason == STEPS_BY_ONE), None),
         label=next((each.index for each in casting.having("label")), None),
         classes=dict(
             zip((each.index for each in one_hot), class_names([each.heading for each in one_hot]), strict=True)
@@ -179,7 +181,7 @@ def _reading(column: Column, name: Name, position: str, context: Context) -> Rea
     description, used = context.description, context.log.used
     plain = column.plain
     channel = Channel(name.sensor or position, name.kind, name.axis)
-    alias = plain and Channel(plain.sensor or position, plain.kind, plain.axis)
+    alias = Channel(plain.sensor or position, plain.kind, plain.axis) if plain else None
     if alias == channel or (plain and name.kind.startswith(f"{plain.kind}_")):  # or `acc` would choose acc_linear too
         alias = None
     key = _stated_unit_key(channel, description) or (alias and _stated_unit_key(alias, description))
@@ -226,6 +228,8 @@ def _use(table: Table, column: Column, reading: Reading | None) -> ColumnUse:
     flag = f"--channels {shlex.quote(f'{name}=-')}"
     if column.role in ("time", "label", "subject", "sensor"):
         flag = f"--{column.role}-column {NONE}"
+    elif column.role == "recording":
+        flag = f"--subject-column {quoted}, or {flag}"
     elif column.role == LEFT_OUT:
         is_code = len(column.evidence.filled) and column.evidence.is_stepwise
         flag = f"--label-column {quoted}" if is_code else f"--channels {shlex.quote(f'{name}=NAME')}"

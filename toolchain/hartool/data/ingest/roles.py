@@ -21,6 +21,7 @@ from hartool_targets.errors import InputError
 SKIP = "-"  # in --columns and --channels
 NONE = "none"  # as the name of the time, label or subject column
 LEFT_OUT = "left out"
+STEPS_BY_ONE = "it steps by one"
 _LABEL_WORDS = {"label", "labels", "class", "activity", "act", "gesture", "exercise", "action", "target", "truth"}
 _MOST_LABEL = 1000  # of one that is a number
 _VAGUE_LABELS = re.compile(r"name|type|category")  # such a column is a label only if none is better
@@ -68,7 +69,7 @@ def cast(
     table: Table, headings: Sequence[str], hint: str | None, description: Description, is_labelled: bool
 ) -> Casting:
     """Give each column its role. `is_labelled` says that the labels come from elsewhere, so that none is looked for."""
-    casting = Casting([_named(table, index, heading, hint) for index, heading in enumerate(headings)])
+    casting = Casting([_named(table, index, headings, hint) for index in range(len(headings))])
     stated = {"time": description.time_column, "label": description.label_column, "subject": description.subject_column}
     for role, wanted in stated.items():
         if wanted:
@@ -87,8 +88,8 @@ def cast(
     return casting
 
 
-def _named(table: Table, index: int, heading: str, hint: str | None) -> Column:
-    evidence = Evidence(table, index)
+def _named(table: Table, index: int, headings: Sequence[str], hint: str | None) -> Column:
+    heading, evidence = headings[index], Evidence(table, index)
     if role := table.set_aside.get(index):
         reason = "it says whose each row is" if role == "sensor" else "it comes after the three axes"
         return Column(index, table.names[index], Name(role), evidence, reason, is_stated=True)
@@ -97,6 +98,9 @@ def _named(table: Table, index: int, heading: str, hint: str | None) -> Column:
     if not heading.strip():
         return Column(index, "", Name("channel", kind=f"column{index + 1}"), evidence, "it holds numbers")
     unit = table.units[index] if index < len(table.units) else None
+    for later in headings[index + 1 : index + 3]:  # a unit may be written once for three axes, as in x, y, z (g)
+        if shared := re.fullmatch(rf"(?i){re.escape(heading.strip()[:-1])}z\s*[(\[](.+)[)\]]", later.strip()):
+            unit = unit or (shared[1] if heading.strip()[-1] in "xyXY" else None)
     return Column(index, heading.strip(), parse_name(heading, unit or None, hint), evidence)
 
 
@@ -137,11 +141,11 @@ def _weigh(column: Column, is_named_by_user: bool, is_alone: bool) -> None:
         and column.name.kind.split("_")[-1] == "id"
         and not _LABEL_WORDS.intersection(words_of(column.heading))
     ):
-        column.take_for(LEFT_OUT, "it steps by one" if evidence.is_counter else "its name is that of no reading")
+        column.take_for(LEFT_OUT, STEPS_BY_ONE if evidence.is_counter else "its name is that of no reading")
     elif role == "channel" and evidence.is_words and not (column.name.kind in SIGNAL_KINDS and column.name.axis):
         column.take_for(LEFT_OUT, "it holds words")
     elif column.is_unknown and evidence.is_counter and (evidence.is_judged or column.index == 0) and not is_alone:
-        column.take_for(LEFT_OUT, "it steps by one")
+        column.take_for(LEFT_OUT, STEPS_BY_ONE)
 
 
 def _check_readings(table: Table, casting: Casting) -> None:
@@ -150,7 +154,8 @@ def _check_readings(table: Table, casting: Casting) -> None:
     wordy = [column for column in left_out if column.evidence.is_words and column.evidence.is_restless]
     if len(wordy) >= 3 > len(casting.having("channel")):
         raise NotSamples(
-            f"{table.path} has text, or lists, in columns such as {table.heading(wordy[-1].index)}. A cell must be one number."
+            f"{table.path} has text, or lists, in columns such as {table.heading(wordy[-1].index)}. "
+            "A cell must be one number."
         )
     kinds = {column.name.kind for column in casting.having("channel")}
     for column in left_out:
@@ -161,7 +166,8 @@ def _check_readings(table: Table, casting: Casting) -> None:
             and column.evidence.is_empty
         ):
             casting.questions.append(
-                f"{column.heading} is empty, and other axes are not. If the names are out of step with the columns, pass --columns."
+                f"{column.heading} is empty, and other axes are not. "
+                "If the names are out of step with the columns, pass --columns."
             )
 
 
@@ -289,9 +295,11 @@ def _is_label_by_values(column: Column, casting: Casting) -> bool:
     if evidence.is_words or column.name.kind == "y":
         return evidence.distinct > 1 and evidence.is_judged
     is_last = all(each.evidence.is_empty for each in casting.columns[column.index + 1 :])
+    if column.heading or not evidence.is_judged or not is_last:
+        return False
     others = [each for each in casting.having("channel") if each is not column]
     is_only = evidence.distinct > 1 or not any(each.evidence.has_long_runs for each in others)
-    return not column.heading and evidence.is_judged and is_last and is_only and bool(others)
+    return is_only and bool(others)
 
 
 def _says_the_same(one: Column, other: Column) -> bool:

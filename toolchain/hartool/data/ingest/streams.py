@@ -17,16 +17,11 @@ from hartool.data.ingest.columns import Columns, clean_text, read_columns
 from hartool.data.ingest.names import MOTION_KINDS, SIGNAL_KINDS
 from hartool.data.ingest.plan import Plan, plan_for
 from hartool.data.ingest.roles import LEFT_OUT
+from hartool.data.ingest.stated_rate import rate_in_text
 from hartool.data.ingest.times import NEARLY_ALL, Clock, choose_clock, mended, runs_forward
 from hartool.data.recording import UNLABELLED, Channel, ColumnUse
 
 _MIN_BURST_ROWS = 8
-_RATE = re.compile(
-    r"(?i)(\d+(?:[.,]\d+)?)[\s,_]*hz|(?:sampl\w*|output)[ _]*(?:rate|freq\w*)\W*(?:hz\W*)?(\d+(?:\.\d+)?)"
-)
-_PERIOD = re.compile(r"(?i)sampl\w*[ _]*(?:rate|period|interval|time)\W*(\d+(?:\.\d+)?)\s*ms\b")
-_ABOUT_SAMPLING = re.compile(r"(?i)rate|sampl| at ")
-_ABOUT_A_FILTER = re.compile(r"(?i)^\W*(filter|band|cut)")
 _EPOCH_PERIOD = re.compile(r"(?i)epoch (?:period|length)\D*?(?:\(.*?\))?\s*([\d:]+)")  # 00:00:00 for raw samples
 _SPARSE_SHARE = 0.3  # of empty cells, from which a sensor is taken to have rows of its own
 
@@ -73,9 +68,16 @@ def read_streams(table: Table, fields: Mapping[str, str], context: Context, choo
         rows_found = "one row" if len(table) else "no rows"
         raise NotSamples(f"{table.path} has {rows_found} of numbers, so it is not a recording.")
     plan = plan_for(table, fields, context)
-    rate_hz = context.description.source_rate or table.rate_hz or _rate_in_text(table)
+    rate_hz = context.description.source_rate or table.rate_hz
+    stated = None if rate_hz else rate_in_text(table, {channel.kind for channel in plan.channels} & {*SIGNAL_KINDS})
+    rate_hz = stated.hz if stated else rate_hz
     is_motion = any(channel.kind in MOTION_KINDS for channel in plan.channels)
     clock, order = choose_clock(table, plan.clocks, rate_hz, is_motion, log)
+    if stated and not clock:
+        text = f'"{stated.words[:80]}" is taken to state its rate, {stated.hz:g} Hz. If not, pass --source-rate.'
+        log.note(table.path, text, "the rate is as stated")
+    if plan.counter is not None and not clock:
+        _warn_of_skips(table, plan.counter, log)
     has_timed_labels = plan.label is not None and clock  # which can be joined to other files' readings
     if not plan.channels and not has_timed_labels:
         raise NotSamples(f"{table.path} has no columns of sensor readings.")
@@ -118,7 +120,7 @@ def _record_uses(table: Table, plan: Plan, clock: Clock | None, fields: Mapping[
         uses = list(plan.uses)
         for column in plan.clocks:
             if not clock or column.index != clock.index:
-                name, reason = uses[column.index].name, "another is the time" if clock else "it does not advance"
+                name, reason = uses[column.index].name, "another is the time" if clock else "it does not read as times"
                 uses[column.index] = ColumnUse(name, LEFT_OUT, reason, f"--time-column {shlex.quote(name)}")
         shown = [use for index, use in enumerate(uses) if table.names[index] or use.reason != "it is empty"]
         context.precedents[key] = context.log.columns.setdefault(tuple(shown), []), plan  # which keeps its id in use
@@ -134,16 +136,17 @@ def _labels(table: Table, columns: Columns, fields: Mapping[str, str]) -> tuple[
     return np.full(len(columns.values), UNLABELLED, np.int32), ()
 
 
-def _rate_in_text(table: Table) -> float | None:
-    """A rate that is written above the header or in the file's name. Lines that speak of sampling go first."""
-    lines = [line for line in table.preamble.splitlines() if not _ABOUT_A_FILTER.search(line)]
-    lines.sort(key=lambda line: not _ABOUT_SAMPLING.search(line))
-    for text in (*lines, table.path.name):
-        if (period := _PERIOD.search(text)) and float(period[1]) and "hz" not in text.lower():
-            return 1000 / float(period[1])
-        if rate := _RATE.search(text):
-            return float((rate[1] or rate[2]).replace(",", ".")) or None
-    return None
+def _warn_of_skips(table: Table, counter: int, log: Log) -> None:
+    """Tell of the samples that a counter shows to be lost, in a table that has no times."""
+    steps = np.diff(table.numbers(counter)[0])
+    if (steps > 1).any():
+        name, skipped = table.heading(counter), int((steps[steps > 1] - 1).sum())
+        log.warn(
+            table.path,
+            f"{name} skips {skipped:,} numbers. If those are lost samples, pass --time-column "
+            f"{shlex.quote(name)} and --source-rate, so that the gaps are kept.",
+            "a counter skips",
+        )
 
 
 def _seconds(table: Table, columns: Columns, clock: Clock | None, log: Log) -> np.ndarray | None:
@@ -171,7 +174,7 @@ def _recordings(whole: Stream, columns: Columns, log: Log) -> list[Stream]:
         if column.min() < column.max():  # one more digit, in a base that holds every code
             keys = column if keys is None else keys * np.int64(len(codes.words) + 1) + column
     if whole.times is None:
-        changes = [] if keys is None else np.flatnonzero(np.diff(keys)) + 1
+        changes = [] if keys is None else (np.flatnonzero(np.diff(keys)) + 1).tolist()
         cuts = sorted({0, *changes, *columns.begins, *_burst_starts(whole, columns, log), len(whole.values)})
         pieces: list[Piece] = [slice(int(first), int(end)) for first, end in itertools.pairwise(cuts)]
     else:
@@ -209,8 +212,11 @@ def _burst_starts(whole: Stream, columns: Columns, log: Log) -> list[int]:
 
 def _timed_pieces(keys: np.ndarray | None, seconds: np.ndarray, columns: Columns) -> list[Piece]:
     """The sound rows of each recording in a table with times, in the order in which they were sampled."""
-    if keys is None and not len(columns.damaged) and not np.any(seconds[1:] < seconds[:-1]):
-        return [slice(0, len(seconds))]
+    starts = np.zeros(1, int) if keys is None else np.r_[0, np.flatnonzero(keys[1:] != keys[:-1]) + 1]
+    is_grouped = keys is None or len(np.unique(keys[starts])) == len(starts)
+    falls = np.flatnonzero(seconds[1:] < seconds[:-1]) + 1
+    if is_grouped and not len(columns.damaged) and np.isin(falls, starts).all():  # so no row need be moved
+        return [slice(first, end) for first, end in itertools.pairwise([*starts.tolist(), len(seconds)])]
     sound = np.delete(np.arange(len(seconds)), columns.damaged)
     groups = [sound]
     if keys is not None:

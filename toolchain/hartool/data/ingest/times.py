@@ -24,6 +24,8 @@ _COUNTER_PERIODS = (2**16, 2**24, 2**32)
 _JUMP_BACK_STEPS = 10  # time that falls by more usual steps than this has begun again, and is not merely out of order
 _JUDGED_ROWS = 20_000
 _UNITS = ("s", "ms", "us", "ns")
+_UNIT_SECONDS = SECONDS | dict.fromkeys(("min", "minutes"), 60.0) | dict.fromkeys(("h", "hr", "hours"), 3600.0)
+_CRYSTAL_HZ = 32768  # of a real-time clock
 _SAME_SPAN = 0.15  # two clocks agree within this share
 _TICK_S = 1e-4  # of Xsens's SampleTimeFine. Movella's DOT counts microseconds under the same name
 _MOST_TICKS_IN_A_STEP = 2500
@@ -74,8 +76,8 @@ def choose_clock(
         for column in columns:
             log.warn(
                 table.path,
-                f"the column {table.heading(column.index)} does not read as advancing times. If it is in steps of 1, "
-                "pass --time-unit.",
+                f"the column {table.heading(column.index)} does not read as advancing times. If it counts samples, "
+                "pass --source-rate. If it is a time in steps of 1, pass --time-unit.",
             )
         return None, None
     log.used.add(("time_unit", ""))
@@ -112,12 +114,14 @@ def _read_clock(table: Table, column: TimeColumn, rate_hz: float | None) -> Cloc
     step = float(np.mean(np.clip(steps, 0, np.quantile(rising, 0.98, method="lower"))))
     unit_s, evidence = None, _Evidence.WRITTEN_AS_DATES
     if moments is None:
-        unit_s = SECONDS.get(plain_unit(column.unit or ""))
+        unit_s = _UNIT_SECONDS.get(plain_unit(column.unit or ""))
         if not column.is_stated:  # a count from 1970 is surer than a name
             unit_s = _evident_unit(values, step) or unit_s or _ticks(table.names[index], step)
         evidence = _Evidence.STATED_OR_EVIDENT if unit_s else _Evidence.SPACING
-        if not unit_s and np.mean(steps == 1) > NEARLY_ALL:
-            return None
+        if not unit_s and np.mean(steps == 1) > NEARLY_ALL:  # it counts samples
+            if not rate_hz:
+                return None
+            unit_s, evidence = 1 / rate_hz, _Evidence.STATED_OR_EVIDENT
         unit_s = unit_s or _likely_unit(step, rate_hz)
     factor = unit_s or 1
     fineness = len(np.unique(values)) / len(values)
@@ -134,6 +138,8 @@ def _evident_unit(values: np.ndarray, step: float) -> float | None:
     for unit_s in (1, 1e-3, 1e-6, 1e-9):
         if 9e8 < middle * unit_s < 2.3e9 and 1e-4 < step * unit_s < 1.5:  # 1998 to 2042, at a credible rate
             return unit_s
+    if 1.25e17 < middle < 1.4e17 or 6.3e17 < middle < 6.45e17:  # the same years in Windows's ticks, from 1601 or from 1
+        return 1e-7
     return None
 
 
@@ -147,6 +153,8 @@ def _likely_unit(step: float, rate_hz: float | None) -> float:
         unit_s = 10.0 ** round(math.log10(1 / (rate_hz * step)))
         if abs(unit_s * step * rate_hz - 1) < _SAME_SPAN and unit_s <= 1:
             return unit_s
+        if abs(step * rate_hz / _CRYSTAL_HZ - 1) < _SAME_SPAN:
+            return 1 / _CRYSTAL_HZ
     return next((SECONDS[unit] for unit in _UNITS if step * SECONDS[unit] < CREDIBLE_RATES_HZ[0] / 1.9), SECONDS["ns"])
 
 
@@ -166,24 +174,23 @@ def _check_unit(table: Table, clock: Clock, column: TimeColumn, is_motion: bool,
         return
     name, rate_hz = table.heading(clock.index), 1 / clock.step_s
     unit = next((unit for unit in _UNITS if math.isclose(SECONDS[unit], clock.unit_s)), f"{clock.unit_s:g} s")
-    written = SECONDS.get(plain_unit(column.unit or ""), clock.unit_s)
+    remedy = "pass --time-unit, or --time-column none and --rate"
+    written = _UNIT_SECONDS.get(plain_unit(column.unit or ""), clock.unit_s)
     if not math.isclose(written, clock.unit_s):
         log.warn(table.path, f"{name} counts {unit} from 1970, whatever its name says. If not, pass --time-unit.")
     elif clock.evidence == _Evidence.SPACING:
         if _USUAL_RATES_HZ[0] <= rate_hz <= _USUAL_RATES_HZ[1]:
-            log.note(table.path, f"{name} has no unit; by its spacing it is in {unit}. If not, pass --time-unit.")
+            log.note(table.path, f"{name} has no unit; by its spacing it is in {unit}. If not, {remedy}.")
         else:
-            text = (
-                f"{name} has no unit, and is taken to be in {unit}, which gives the unusual rate of {rate_hz:.2g} Hz."
-            )
-            log.warn(table.path, f"{text} If that is wrong, pass --time-unit.", "the rate is unusual")
+            text = f"{name} has no unit, and is taken to be in {unit}, which gives an odd {rate_hz:.2g} Hz."
+            log.warn(table.path, f"{text} If that is wrong, {remedy}.", "the rate is unusual")
     elif is_motion and not CREDIBLE_RATES_HZ[0] <= rate_hz <= CREDIBLE_RATES_HZ[1]:
         likely = _likely_unit(clock.step_s / clock.unit_s, None)
         other = next(each for each in _UNITS if SECONDS[each] == likely)
         if other != unit:
             raise InputError(
-                f"{table.path} would be at {rate_hz:.3g} Hz, as no motion sensor is, if {name} were in {unit}. In {other} "
-                f"it is at {rate_hz * clock.unit_s / likely:.3g} Hz. Say which it is in, with --time-unit {other}."
+                f"{table.path} would be at {rate_hz:.3g} Hz, as no motion sensor is, if {name} were in {unit}. "
+                f"In {other} it is at {rate_hz * clock.unit_s / likely:.3g} Hz. If so, pass --time-unit {other}."
             )
 
 

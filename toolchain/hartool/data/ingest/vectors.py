@@ -12,6 +12,7 @@ import numpy as np
 
 from hartool.data.ingest.names import MOTION_KINDS, PLACE, SIGNAL_KINDS, is_short_for, words_of
 from hartool.data.ingest.roles import Casting, Column
+from hartool.data.ingest.units import kind_measured_in
 from hartool.data.physics.gravity import Gravity, find_gravity
 
 _WHOLE_WORDS = {"acc": ("accelerometer", "acelerometro"), "gyro": ("gyroscope", "giroscopio"), "mag": ("magnetometer",)}
@@ -49,9 +50,8 @@ def find_vectors(casting: Casting, hint: str | None) -> None:
     _give_axes(channels)
     vectors = _vectors(channels)
     for vector in vectors:
-        _share_unit(vector)
         _read_stem(vector)
-    _check_letters(vectors)
+    _check_letters(vectors, hint)
     _find_accelerometers(vectors, channels, hint)
     _mark_gravity_free([vector for vector in vectors if vector.kind == "acc"])
     _set_aside_companions(channels)
@@ -92,8 +92,9 @@ def _vectors(channels: Sequence[Column]) -> list[_Vector]:
         if axes.keys() >= set("xyz") and (stem not in quaternions or stem in SIGNAL_KINDS)
     ]
     by_first_word: dict[str, list[Column]] = {}
+    taken = {column for vector in vectors for column in vector.columns}
     for column in channels:
-        if column.is_unknown and column.heading and not any(column in vector.columns for vector in vectors):
+        if column.is_unknown and column.heading and column not in taken:
             by_first_word.setdefault(column.name.kind.split("_")[0], []).append(column)
     vectors += [
         _Vector(columns, word) for word, columns in by_first_word.items() if len(columns) == 3 and PLACE.search(word)
@@ -106,14 +107,6 @@ def lively_unnamed(channels: Sequence[Column]) -> list[Column]:
     """The channels with no heading that change as readings do."""
     unnamed = [column for column in channels if not column.heading and column.is_unknown]
     return unnamed if len(unnamed) == 3 else [column for column in unnamed if not column.evidence.has_long_runs]
-
-
-def _share_unit(vector: _Vector) -> None:
-    """Give a unit that is written once, as in x, y, z (g), to all three axes."""
-    units = [column.name.unit for column in vector.columns if column.name.unit]
-    if len(units) == 1:
-        for column in vector.columns:
-            column.name = dataclasses.replace(column.name, unit=units[0])
 
 
 def _read_stem(vector: _Vector) -> None:
@@ -130,10 +123,16 @@ def _read_stem(vector: _Vector) -> None:
             vector.rename(kind=kind, sensor="_".join(before), is_sure=False)
 
 
-def _check_letters(vectors: Sequence[_Vector]) -> None:
+def _check_letters(vectors: Sequence[_Vector], hint: str | None) -> None:
     """Correct a g that stands for gravity, or for the unit g, and not for a gyroscope."""
     for vector in vectors:
-        if vector.kind == "gyro" and not vector.columns[0].name.is_sure and vector.gravity.unit in ("g", "m/s2"):
+        name = vector.columns[0].name
+        if (
+            vector.kind == "gyro" != hint
+            and not name.is_sure
+            and kind_measured_in(name.unit) != "gyro"
+            and vector.gravity.unit
+        ):
             if vector.gravity.is_pure:
                 vector.rename("its magnitude is always that of gravity", kind="gravity")
             elif not any(other.kind == "acc" for other in vectors):

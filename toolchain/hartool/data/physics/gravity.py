@@ -72,10 +72,12 @@ def find_gravity(values: np.ndarray, rate_hz: float | None = None, axes: Sequenc
     whole, spread = float(magnitudes.mean()), magnitudes.std()
     lasting_size = float(np.median(np.linalg.norm(lasting.mean(axis=1), axis=1))) if len(lasting) else 0
     only_turns = len(brief) >= 4 and middle > _LEAST_BRIEF_SHARE * whole and high - low < _MOST_SPREAD * middle
+    # Turning shortens a mean over seconds, and shaking lengthens a brief one.
+    moving_size = max(lasting_size, low) if only_turns else math.sqrt(lasting_size * middle)
     is_calm = brief.std(axis=1).max(axis=1) < _CALM_SHARE * sizes
     is_exact = is_calm.sum() >= max(1, len(brief) // 20)
     return Gravity(
-        size=float(np.median(sizes[is_calm]) if is_exact else max(lasting_size, low) if only_turns else lasting_size),
+        size=float(np.median(sizes[is_calm]) if is_exact else moving_size),
         is_exact=bool(is_exact),
         steadiness=lasting_size / whole,
         is_steady=bool(lasting_size > _LEAST_LASTING_SHARE * whole or only_turns),

@@ -50,11 +50,22 @@ def acc_unit(recordings: Sequence[Recording], sensor: str, rate_hz: float | None
 
 def gyro_unit(recordings: Sequence[Recording], sensor: str, rate_hz: float | None) -> str | None:
     """The unit of a sensor's gyroscope, by how gravity turns: a usual one, or COUNTS. None if that does not show."""
-    gain = rough_gain(motion_pieces(recordings, sensor, rate_hz), ANALYSIS_HZ)
+    pieces = motion_pieces(recordings, sensor, rate_hz)
+    gain = rough_gain(pieces, ANALYSIS_HZ)
     if gain is None:
         return None
     unit = min(_GYRO_GAINS, key=lambda unit: abs(math.log(gain / _GYRO_GAINS[unit])))
+    if unit == "deg/s" and _overshoots(pieces):  # jolts pass for turns, so counts can look like deg/s
+        return COUNTS
     return unit if abs(math.log(gain / _GYRO_GAINS[unit])) < math.log(_ROUGHNESS) else None
+
+
+def _overshoots(pieces: Sequence[np.ndarray]) -> bool:
+    """Whether a gyroscope that is taken to be in deg/s predicts gravity plainly worse than none, whatever its axes."""
+    size = np.median(np.linalg.norm(np.concatenate(pieces)[:, :3], axis=1)) or 1
+    moving = moving_stretches([piece / np.repeat([size, 1], 3) for piece in pieces], ANALYSIS_HZ)
+    found = drifts(moving, ANALYSIS_HZ, np.concatenate([0 * ORIENTATIONS[:1], ORIENTATIONS]))
+    return bool(found[1:].min() - found[0] > _PLAINLY_LESS_DRIFT)
 
 
 def gyro_axes(recordings: Sequence[Recording], sensor: str, rate_hz: float | None) -> list[str] | None:
