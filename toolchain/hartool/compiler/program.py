@@ -11,9 +11,11 @@ from hartool.compiler.graph import Graph
 from hartool.compiler.layer import Layer, Site, Value
 from hartool.compiler.passes.arena import WORD_BYTES, Arena, plan_arena
 from hartool.compiler.passes.lower import Network, lower
+from hartool.compiler.passes.specialise import tailor
 from hartool.csource import ctext
 from hartool.csource.code import Code, TensorCode
 
+_CYCLES_A_BYTE = 1  # that code for one layer must save in a call of a bare network
 _ARENA_MACROS = {"int8_t": "HAR_ARENA_TENSOR", "uint8_t": "HAR_ARENA_UINT8", "float": "HAR_ARENA_FLOATS"}
 
 
@@ -169,6 +171,7 @@ def compile_bare(graph: Graph) -> TensorCode:
     """The C of a network on its own, from its input tensors to its output tensors."""
     code = Code()
     network = lower(graph)
+    network = dataclasses.replace(network, layers=tailor(network.layers, _CYCLES_A_BYTE))
     calls = define_layers(code, network)
     outside, resting = declare_state(code, network, calls)
     outside[network.input] = "input"

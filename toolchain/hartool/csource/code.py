@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 
 from hartool.csource import ctext
@@ -32,6 +32,7 @@ class Code:
     steps: list[Step] = field(default_factory=list)
     tflm_bytes: int = 0  # of har_t that go to TFLite Micro
     arrays: dict[str, np.ndarray] = field(default_factory=dict)  # the values of each `table`, by its name
+    kernels: dict[Hashable, str] = field(default_factory=dict)  # the names of functions that several layers can share
     _shared: dict[tuple[str, bytes], str] = field(default_factory=dict)  # the names of `shared_table`, by contents
 
     def use(self, *headers: str) -> None:

@@ -104,7 +104,7 @@ HAR_INLINE void har_conv2d(const har_conv_t *dense, const har_axis_t down, const
                 top += down.stride;
             }
         }
-        har_conv(dense, copies, count, out, count, columns);
+        har_conv(copies, out, columns, dense, 0, count, count);
         out += count * dense->filters;
     }
 }

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 from hartool.compiler.kernels.dot import Conv
@@ -24,6 +24,11 @@ _PRICE_STEP = 1.15
 def specialise(layers: list[Layer]) -> list[Layer]:
     """The same layers, each in its best form."""
     return _tiled(_with_plain_dense(layers))
+
+
+def tailor(layers: Sequence[Layer], cycles_a_byte: float) -> list[Layer]:
+    """Give int8 convolutions and dense layers inner loops of their own, where each byte saves so many cycles."""
+    return [layer.tailor(cycles_a_byte) if isinstance(layer, Conv) else layer for layer in layers]
 
 
 def _with_plain_dense(layers: list[Layer]) -> list[Layer]:
