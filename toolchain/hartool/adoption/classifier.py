@@ -9,7 +9,7 @@ from hartool.compiler.graph import Tensor
 from hartool.compiler.passes.admit import admit
 from hartool.compiler.passes.lower import lower
 from hartool.compiler.readers.flatbuffer import read_tflite
-from hartool.compiler.stream import streamed_layers
+from hartool.compiler.streaming.push import plan_stream
 from hartool.data.signal import Signal
 from hartool.models.networks.network_model import FloatNetworkModel, Network, NetworkModel
 
@@ -49,4 +49,4 @@ def streaming_hop(tflite: bytes, signal: Signal) -> int:
     graph.restarts = True
     network = lower(graph)
     hops = range(signal.hop, signal.hop // 2, -1)
-    return max(hops, key=lambda hop: len(streamed_layers(network, dataclasses.replace(signal, hop=hop))[0]))
+    return max(hops, key=lambda hop: plan_stream(network, dataclasses.replace(signal, hop=hop)).layers)

@@ -178,9 +178,9 @@ class Layer:
         return None
 
     def on_values(self, count: int) -> Self | None:
-        """The same layer on any run of `count` values that starts at a multiple of that, with memory of its own.
+        """The same layer on any run of `count` outputs that starts at a multiple of that, with memory of its own.
 
-        It is None unless each output value comes from the value in the same place of the layer's one computed input.
+        It is None unless such a run comes from the run in the same place of each computed input.
         """
         return None
 

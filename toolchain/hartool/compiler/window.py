@@ -8,7 +8,7 @@ from hartool.compiler.layer import C_TYPES
 from hartool.compiler.passes.admit import admit
 from hartool.compiler.passes.lower import lower
 from hartool.compiler.program import arena_member, declare_state, define_layers, plan_program, write_functions
-from hartool.compiler.stream import write_stream
+from hartool.compiler.streaming.push import write_stream
 from hartool.compiler.tflm import backend as tflm_backend
 from hartool.csource import ctext
 from hartool.csource.code import Code, WindowCode

@@ -55,7 +55,7 @@ class Arithmetic(Clamped):
     def on_values(self, count: int) -> Self | None:
         constants = [index for index, value in enumerate(self.inputs) if value.constant is not None]
         loops = shortened(self.loops, count, constants)
-        if loops is None or len(constants) != 1:
+        if loops is None:
             return None
         inputs = [value.resized(count) if value.constant is None else value for value in self.inputs]
         shapes = f"{count} values of {self.shapes}"

@@ -1,7 +1,9 @@
 """Operators that only move values: those that reshape, join, split, pad, select or repeat. They take any type."""
 
+import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -55,6 +57,22 @@ class Move(Layer):
 
     def title(self) -> str:
         return f"{self.operation}: {self.output.size} values"
+
+    def on_values(self, count: int) -> Self | None:
+        """Only tensors that are joined side by side can be done a few rows at a time."""
+        rows = self.parts[0].loops[0].count
+        width = self.output.size // rows
+        if self.operation != "concatenation" or count % width:
+            return None
+        inputs, parts = [], []
+        for value, part in zip(self.inputs, self.parts, strict=True):
+            by_row, *within_row = part.loops
+            if value.constant is not None or by_row != Loop(rows, (value.size // rows, width)):
+                return None
+            inputs.append(value.resized(value.size // rows * count // width))
+            parts.append(dataclasses.replace(part, loops=[Loop(count // width, by_row.strides), *within_row]))
+        shapes = f"{count // width} rows of {self.shapes}"
+        return dataclasses.replace(self, inputs=inputs, output=self.output.resized(count), parts=parts, shapes=shapes)
 
     def emit(self, code: Code, site: Site) -> list[str]:
         lines = [

@@ -51,4 +51,4 @@ def scaling_fcn(layers: Layers, x: Any, options: NetworkOptions) -> Any:
 DEEP_CNN = network_family("deep-cnn", "network with nine convolutions", deep_cnn)
 FCN = network_family("fcn", "fully convolutional network", fcn)
 RESNET = network_family("resnet", "network of three residual blocks", resnet)
-SCALING_FCN = network_family("scaling-fcn", "convolutions at three time scales", scaling_fcn)
+SCALING_FCN = network_family("scaling-fcn", "convolutions at three time scales", scaling_fcn, hop_steps=(4, 4))
