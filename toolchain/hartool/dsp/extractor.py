@@ -14,12 +14,12 @@ from hartool.csource.code import Code, Stream
 from hartool.data.signal import Signal
 from hartool.dsp.definition import Gathered
 from hartool.dsp.features import FEATURES, Feature
-from hartool.dsp.rows import Rows, channels_of, row_stride
-from hartool.dsp.running import open_windows, write_running_stream
+from hartool.dsp.rows import Rows, channels_of, row_stride, rows_of_pair
+from hartool.dsp.running import slots_for, write_running_stream
 from hartool.dsp.series import write_series
 from hartool.dsp.statements import SPAN, Numbered, Store, gather_flags, int32_expression, labelled
 
-_MAX_OPEN_WINDOWS = 8  # with more overlap than this, keeping the samples takes less memory than keeping sums
+_MAX_SLOTS = 8  # with more overlap than this, keeping the samples takes less memory than keeping sums
 _WINDOW_PARAMETERS = "har_t *har, const int16_t (*window)[HAR_FEATURE_CHANNELS]"
 
 
@@ -81,7 +81,7 @@ def _write_whole(code: Code, signal: Signal, features: Sequence[Feature], store:
     from_sums = [(index, feature) for index, feature in enumerate(features) if feature.definition.from_sums]
     from_series = [(index, feature) for index, feature in enumerate(features) if not feature.definition.from_sums]
 
-    gather = [_write_split(code, signal, rows), _write_pass(code, rows, features)]
+    gather = [_write_split(code, signal, rows), *_write_pass(code, rows, features)]
     finish = [
         *_write_spreads(code, rows, features),
         *_write_formulas(code, signal, rows, from_sums, store),
@@ -91,7 +91,7 @@ def _write_whole(code: Code, signal: Signal, features: Sequence[Feature], store:
     def write_stream(score: list[str]) -> Stream:
         return write_running_stream(code, signal, rows, [*finish, *score])
 
-    can_run = not from_series and open_windows(signal) <= _MAX_OPEN_WINDOWS
+    can_run = not from_series and slots_for(signal) <= _MAX_SLOTS
     return Extractor([*gather, *finish], write_stream if can_run else None)
 
 
@@ -124,26 +124,24 @@ def _wanted_from_pass(features: Sequence[Feature]) -> set[Gathered]:
     return wanted
 
 
-def _write_pass(code: Code, rows: Rows, features: Sequence[Feature]) -> str:
-    """Add the step that sums each row, and multiplies each pair of rows. Returns its call for a whole window."""
+def _write_pass(code: Code, rows: Rows, features: Sequence[Feature]) -> list[str]:
+    """Add the steps that sum each row, and multiply each pair of rows. Returns their calls for a whole window."""
     code.members.append(f"har_sums_t sums[{len(rows.channels)}]; /* of each channel in use */")
     wanted = gather_flags(_wanted_from_pass(features))
-    gather = ctext.call("har_gather", "rows + row * stride", "count", wanted, "&har->sums[row]")
+    gather = ctext.call("har_gather", "rows + row * stride", "count", wanted, "&sums[row]")
     lines = [ctext.rolled_loop("row", "HAR_FEATURE_ROWS", [gather])]
+    parameters = "const int16_t *rows, int32_t stride, int32_t count, har_sums_t *sums"
+    code.step("har_pass", parameters, lines, "sums that the features share", rows.sums_bytes)
+    calls = [ctext.call("har_pass", "(const int16_t *)&har->scratch.rows", "HAR_FEATURE_STRIDE", SPAN, "har->sums")]
     if rows.pairs:
         code.members.append(f"int64_t products[{len(rows.pairs)}]; /* of each pair of channels in use */")
         code.constant("HAR_FEATURE_PAIRS", len(rows.pairs), "The pairs of rows whose inner product is needed.")
-        code.table("har_pass_pairs", np.array(rows.pairs, np.uint16), "The rows that are multiplied, two by two.")
-        product = ctext.call(
-            "har->products[pair] = har_product",
-            "rows + har_pass_pairs[2 * pair] * stride",
-            "rows + har_pass_pairs[2 * pair + 1] * stride",
-            "count",
-        )
-        lines.append(ctext.rolled_loop("pair", "HAR_FEATURE_PAIRS", [product]))
-    parameters = "har_t *har, const int16_t *rows, int32_t stride, int32_t count"
-    code.step("har_pass", parameters, lines, "sums that the features share", rows.totals_bytes)
-    return ctext.call("har_pass", "har", "(const int16_t *)&har->scratch.rows", "HAR_FEATURE_STRIDE", SPAN)
+        code.table("har_multiply_pairs", np.array(rows.pairs, np.uint16), "The rows that are multiplied, two by two.")
+        product = ctext.call("har->products[pair] = har_product", *rows_of_pair("har->scratch.rows"), SPAN)
+        lines = [ctext.rolled_loop("pair", "HAR_FEATURE_PAIRS", [product])]
+        code.step("har_multiply", "har_t *har", lines, "products of pairs of channels", rows.products_bytes)
+        calls.append("har_multiply(har);")
+    return calls
 
 
 def _write_spreads(code: Code, rows: Rows, features: Sequence[Feature]) -> list[str]:

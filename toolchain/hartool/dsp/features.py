@@ -114,7 +114,7 @@ FEATURES = {
     ),
     "roughness": Definition(
         summary="The size of the changes between samples relative to the standard deviation.",
-        expression="har_over(har_real({s}.travel), {spread})",
+        expression="har_roughness(&{s}, {spread})",
         reference=lambda x: references.travel(x) / x.shape[-1] / references.std(x),
         gathers=("SQUARES", "STEPS"),
         bits=12,

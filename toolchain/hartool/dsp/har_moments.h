@@ -33,12 +33,13 @@ HAR_INLINE void har_gather(const int16_t *x, int32_t count, int wanted, har_sums
     const int16_t *const end = x + count, *at = x + 1;
     /* `upper` adds up the higher of each sample and the one before, from which the travel follows. */
     int32_t sum = *x, min = *x, max = *x, upper = 0, rises = 0;
-    int64_t cubes = 0;
+    int64_t squares = (int32_t)*x * *x, cubes = 0;
 
 #if HAR_DSP
     /* Two samples at a time, one in each half of a word. `falls` counts the steps that do not rise. */
     const uint32_t ones = 0x00010001u; /* 1 in each half */
     uint32_t lows = (uint16_t)*x * ones, highs = lows, falls = 0, spare;
+    uint32_t squares_low = (uint32_t)squares, squares_high = 0;
 
     HAR_UNROLL(1)
     for (; at < end - 1; at += 2) {
@@ -46,6 +47,9 @@ HAR_INLINE void har_gather(const int16_t *x, int32_t count, int wanted, har_sums
         uint32_t higher = *(const har_halves_t *)(at - 1);
 
         __asm__("smlad %0, %1, %2, %0" : "+r"(sum) : "r"(pair), "r"(ones));
+        if (wanted & HAR_SQUARES) {
+            __asm__("smlald %0, %1, %2, %2" : "+r"(squares_low), "+r"(squares_high) : "r"(pair));
+        }
         if (wanted & HAR_EXTREMES) {
             HAR_KEEP_LOWER(lows, pair);
             HAR_KEEP_HIGHER(highs, pair);
@@ -62,6 +66,7 @@ HAR_INLINE void har_gather(const int16_t *x, int32_t count, int wanted, har_sums
     /* Fold the upper halves into the lower. */
     HAR_KEEP_LOWER(lows, lows >> 16);
     HAR_KEEP_HIGHER(highs, highs >> 16);
+    squares = (int64_t)((uint64_t)squares_high << 32 | squares_low);
     min = (int16_t)lows;
     max = (int16_t)highs;
     rises = (int32_t)(at - x - 1) - (int32_t)((falls & 0xFFFFu) + (falls >> 16));
@@ -69,6 +74,7 @@ HAR_INLINE void har_gather(const int16_t *x, int32_t count, int wanted, har_sums
     HAR_UNROLL(1)
     for (; at < end; at++) {
         sum += *at;
+        squares += (int32_t)*at * *at;
         min = *at < min ? *at : min;
         max = *at > max ? *at : max;
         upper += *at > at[-1] ? *at : at[-1];
@@ -88,7 +94,7 @@ HAR_INLINE void har_gather(const int16_t *x, int32_t count, int wanted, har_sums
             cubes += har_cube(*at);
         }
     }
-    sums->squares = wanted & HAR_SQUARES ? har_product(x, x, count) : 0;
+    sums->squares = wanted & HAR_SQUARES ? squares : 0;
     sums->cubes = cubes;
     sums->sum = sum;
     sums->travel = wanted & HAR_STEPS ? 2 * (upper - sum) + x[0] + end[-1] : 0;
@@ -100,9 +106,6 @@ HAR_INLINE void har_gather(const int16_t *x, int32_t count, int wanted, har_sums
     sums->last = end[-1];
 }
 
-/* Adds a later run to `sums`, which is empty if its count is 0. */
-void har_merge(har_sums_t *sums, const har_sums_t *later);
-
 /* count * standard deviation, which several features share. */
 har_real_t har_spread(const har_sums_t *sums);
 
@@ -113,6 +116,8 @@ har_real_t har_std(const har_sums_t *sums, har_real_t spread);
 har_real_t har_mean_square(const har_sums_t *sums);
 /* The mean size of the steps between samples. */
 har_real_t har_mean_step(const har_sums_t *sums);
+/* That mean relative to the standard deviation. */
+har_real_t har_roughness(const har_sums_t *sums, har_real_t spread);
 har_real_t har_skewness(const har_sums_t *sums, har_real_t spread);
 /* Pearson's, from the inner product of two channels and the sums of each. */
 har_real_t har_correlation(int64_t product, const har_sums_t *a, const har_sums_t *b, har_real_t spread_a,

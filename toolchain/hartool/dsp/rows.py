@@ -22,6 +22,11 @@ def row_stride(samples: int) -> int:
     return samples + samples % 2
 
 
+def rows_of_pair(rows: str) -> list[str]:
+    """Write the C for the two rows of this array that the variable `pair` stands for."""
+    return [f"{rows}[har_multiply_pairs[{index}]]" for index in ("2 * pair", "2 * pair + 1")]
+
+
 @dataclass(frozen=True)
 class Rows:
     """The channels that are in use. Only they have a row of samples, and sums."""
@@ -40,9 +45,12 @@ class Rows:
         return cls(channels, sorted(pairs))
 
     @property
-    def totals_bytes(self) -> int:
-        """The size of all the sums and products of one window."""
-        return _SUMS_BYTES * len(self.channels) + _PRODUCT_BYTES * len(self.pairs)
+    def sums_bytes(self) -> int:
+        return _SUMS_BYTES * len(self.channels)
+
+    @property
+    def products_bytes(self) -> int:
+        return _PRODUCT_BYTES * len(self.pairs)
 
     def placeholders(self, feature: Feature) -> dict[str, str]:
         """Give the C for the placeholders of an expression on the channel itself."""

@@ -1,7 +1,7 @@
-"""Writing a stream that keeps running sums in place of samples.
+"""Writing a stream that keeps the sums of each hop in place of its samples.
 
-Windows overlap, so several are open at any moment, each in a slot of its own. Samples are collected into runs, which
-end wherever a window ends or begins. Each run is summed once, and its sums are merged into every open window.
+The sums lie in a ring of slots, and a window's are those of all the slots, merged. Hops are counted from where windows
+begin. If a window ends part of the way through one, that hop is summed in two runs.
 """
 
 import math
@@ -9,11 +9,11 @@ import math
 from hartool.csource import ctext
 from hartool.csource.code import Code, Stream
 from hartool.data.signal import Signal
-from hartool.dsp.rows import Rows, row_stride
+from hartool.dsp.rows import Rows, row_stride, rows_of_pair
 
 
-def open_windows(signal: Signal) -> int:
-    """The most windows that a sample can belong to."""
+def slots_for(signal: Signal) -> int:
+    """The hops that a window reaches into."""
     return math.ceil(signal.window / signal.hop)
 
 
@@ -24,68 +24,82 @@ def _window_end(signal: Signal) -> int:
 
 def write_running_stream(code: Code, signal: Signal, rows: Rows, conclude: list[str]) -> Stream:
     """Add the stream's state and functions. `conclude` goes from a whole window's sums to its scores."""
+    code.use("har_ring.h")
     _declare_state(code, signal, rows)
-    _write_open_window(code, rows)
-    _write_end_run(code, rows, conclude)
-    init = [
-        ctext.counted_loop("slot", "HAR_OPEN_WINDOWS", ["har_open_window(har, slot);"]),
-        "har->position = 0;",
-        "har->oldest = 1 % HAR_OPEN_WINDOWS; /* so that slot 0's turn comes as the first window ends */",
-    ]
+    _write_sum_run(code, rows)
+    _write_merge(code, rows)
+    _write_end_run(code, signal, rows, conclude)
+    init = ["har->position = har->slot = 0;", "har->hops_to_go = HAR_SLOTS - 1;"]
     return Stream(description="running sums: each sample is gone over once", init=init, push=_push(signal, rows))
 
 
 def _declare_state(code: Code, signal: Signal, rows: Rows) -> None:
-    slots = open_windows(signal)
+    slots = slots_for(signal)
     stride = row_stride(signal.hop)
-    code.constant("HAR_OPEN_WINDOWS", slots, "The windows that a stream has begun and not finished, each in a slot.")
+    code.constant("HAR_SLOTS", slots, "The hops that a window reaches into. Each has a slot for its sums.")
     code.constant("HAR_WINDOW_END", _window_end(signal), "How many samples into a hop a window ends.")
     code.constant("HAR_RUN_STRIDE", stride, "The length of a row of har->run: a hop, rounded up to an even number.")
-    code.members.append(f"har_sums_t open_sums[{slots}][{len(rows.channels)}]; /* so far: [window][channel] */")
+    code.members.append(f"har_sums_t hop_sums[{slots}][{len(rows.channels)}]; /* [slot][channel] */")
     if rows.pairs:
-        code.members.append(f"int64_t open_products[{slots}][{len(rows.pairs)}]; /* so far: [window][pair] */")
+        code.members.append(f"int64_t hop_products[{slots}][{len(rows.pairs)}]; /* [slot][pair] */")
     code.members += [
         f"int16_t run[{len(rows.channels)}][{stride}]; /* the samples of this hop, a channel to a row */",
         "int16_t position; /* how many of them have come */",
-        "int16_t oldest; /* the slot of the open window that ends next */",
+        "int16_t slot; /* of this hop */",
+        "int16_t hops_to_go; /* before the first result */",
     ]
 
 
-def _write_open_window(code: Code, rows: Rows) -> None:
-    lines = [ctext.rolled_loop("row", "HAR_FEATURE_ROWS", ["har->open_sums[slot][row].count = 0;"])]
+def _write_sum_run(code: Code, rows: Rows) -> None:
+    lines = [ctext.call("har_pass", "(const int16_t *)&har->run + from", "HAR_RUN_STRIDE", "count", "har->hop_sums[slot]")]
     if rows.pairs:
-        lines.append(ctext.rolled_loop("pair", "HAR_FEATURE_PAIRS", ["har->open_products[slot][pair] = 0;"]))
-    signature = "static void har_open_window(har_t *har, int32_t slot)"
-    code.functions.append(ctext.function(signature, lines, "Empties a slot for a new window."))
+        runs = (f"{row} + from" for row in rows_of_pair("har->run"))
+        product = ctext.call("har->hop_products[slot][pair] = har_short_product", *runs, "count")
+        lines.append(ctext.rolled_loop("pair", "HAR_FEATURE_PAIRS", [product]))
+    signature = "HAR_STEP void har_sum_run(har_t *har, int32_t from, int32_t count, int32_t slot)"
+    code.functions.append(ctext.function(signature, lines, "Sums some of this hop's samples into a slot."))
 
 
-def _write_end_run(code: Code, rows: Rows, conclude: list[str]) -> None:
-    merge = [ctext.rolled_loop("row", "HAR_FEATURE_ROWS", ["har_merge(&har->open_sums[slot][row], &har->sums[row]);"])]
-    fetch = ["har_copy(har->sums, har->open_sums[har->oldest], sizeof har->sums);"]
+def _write_merge(code: Code, rows: Rows) -> None:
+    ring = "HAR_SLOTS", "first", "count"
+    parameters = "har_t *har, int32_t first, int32_t count, har_sums_t *sums"
+    sums = "(const har_sums_t *)&har->hop_sums"
+    lines = [ctext.call("har_merge_sums", sums, "HAR_FEATURE_ROWS", *ring, "sums")]
     if rows.pairs:
-        add_products = ["har->open_products[slot][pair] += har->products[pair];"]
-        merge.append(ctext.rolled_loop("pair", "HAR_FEATURE_PAIRS", add_products))
-        fetch.append("har_copy(har->products, har->open_products[har->oldest], sizeof har->products);")
-    begin_hop = [
-        "har_open_window(har, har->oldest);",
-        "har->oldest = (int16_t)((har->oldest + 1) % HAR_OPEN_WINDOWS);",
-        "har->position = 0;",
-    ]
+        parameters += ", int64_t *products"
+        products = "(const int64_t *)&har->hop_products"
+        lines.append(ctext.call("har_merge_products", products, "HAR_FEATURE_PAIRS", *ring, "products"))
+    signature = ctext.signature("HAR_STEP void har_merge", parameters)
+    code.functions.append(ctext.function(signature, lines, "Merges `count` slots, from `first` on."))
+
+
+def _write_end_run(code: Code, signal: Signal, rows: Rows, conclude: list[str]) -> None:
+    def merge(first: str, count: str, sums: str, products: str) -> str:
+        return ctext.call("har_merge", "har", first, count, sums, *([products] if rows.pairs else []))
+
     lines = [
-        "const int32_t from = har->position > HAR_WINDOW_END ? HAR_WINDOW_END : 0;",
-        "bool complete;",
+        "const int32_t slot = har->slot, next = slot == HAR_SLOTS - 1 ? 0 : slot + 1;",
+        "const bool complete = har->hops_to_go == 0;",
         "",
-        "har_pass(har, (const int16_t *)&har->run + from, HAR_RUN_STRIDE, har->position - from);",
-        ctext.rolled_loop("slot", "HAR_OPEN_WINDOWS", merge),
-        "complete = har->open_sums[har->oldest][0].count == HAR_WINDOW;",
-        ctext.block("if (complete)", [*fetch, *conclude]),
-        ctext.block("if (har->position == HAR_HOP)", begin_hop),
-        "return complete;",
     ]
-    comment = (
-        "Adds the latest run of samples to every open window. A run ends where a window ends or begins. "
-        "Returns true, and fills `scores`, if a window is complete."
-    )
+    end_window = [
+        "har_sum_run(har, 0, HAR_WINDOW_END, slot);",
+        ctext.block("if (complete)", [merge("next", "HAR_SLOTS", "har->sums", "har->products"), *conclude])
+        + ctext.block(" else", ["har->hops_to_go--;"]),
+    ]
+    end_hop = ["har->slot = (int16_t)next;", "har->position = 0;"]
+    if _window_end(signal) == signal.hop:
+        lines += [*end_window, *end_hop, "return complete;"]
+    else:
+        lines += [
+            ctext.block("if (har->position == HAR_WINDOW_END)", [*end_window, "return complete;"]),
+            "/* No later window reaches the oldest slot, so it can hold the second run. */",
+            "har_sum_run(har, HAR_WINDOW_END, HAR_HOP - HAR_WINDOW_END, next);",
+            merge("slot", "2", "har->hop_sums[slot]", "har->hop_products[slot]"),
+            *end_hop,
+            "return false;",
+        ]
+    comment = "Sums the latest run of samples. Returns true, and fills `scores`, if that completes a window."
     code.functions.append(ctext.function("HAR_STEP bool har_end_run(har_t *har, uint16_t *scores)", lines, comment))
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from hartool.csource import ctext
 from hartool.csource.code import Code
-from hartool.csource.vectors import interleaved, padded_size
+from hartool.csource.vectors import padded_size
 from hartool.lazy import np
 from hartool.models.classical.affine import Affine
 from hartool.models.classical.halvings import HALVING_ONE, STEPS_PER_HALVING, halved, write_halvings
@@ -24,6 +24,7 @@ RBF = 0  # the degree that stands for the RBF kernel
 _GAIN_BITS = 24  # HAR_SVM_GAIN_BITS
 _POLYNOMIAL_BITS = 12  # HAR_SVM_POLYNOMIAL_BITS
 _POLYNOMIAL_ONE = 1 << _POLYNOMIAL_BITS
+_AT_ONCE = 4  # HAR_SVM_AT_ONCE
 _POWER_BITS = 18  # a polynomial's value stays below 2^18, so that with its fraction it fits an int32
 
 
@@ -75,6 +76,26 @@ class IntegerKernel:
         return np.asarray(power)
 
 
+def _words(halves: np.ndarray) -> np.ndarray:
+    """Join each two halfwords along the last axis."""
+    return np.asarray(halves[..., 0::2] & 0xFFFF | (halves[..., 1::2] & 0xFFFF) << 16)
+
+
+def _vector_table(vectors: np.ndarray, coefficients: np.ndarray, with_squares: bool) -> np.ndarray:
+    """Lay the vectors and their coefficients out as har_svm.h describes."""
+
+    def in_fours(rows: np.ndarray, padding: int) -> np.ndarray:
+        filled = np.pad(rows.astype(np.int64), ((0, -len(rows) % _AT_ONCE), (0, padding)))
+        return filled.reshape(-1, _AT_ONCE, filled.shape[1])
+
+    fours = in_fours(vectors, vectors.shape[1] % 2)
+    parts = [_words(fours[:, 0::2] + 256 * fours[:, 1::2]).transpose(0, 2, 1)]
+    if with_squares:
+        parts.append((fours**2).sum(axis=2))
+    parts.append(_words(in_fours(coefficients, 0).transpose(0, 2, 1)))
+    return np.hstack([part.reshape(len(fours), -1) for part in parts]).astype(np.uint32)
+
+
 @dataclass(frozen=True)
 class KernelSvm(Head):
     """Support vectors in int8, laid out as in libsvm and in har_svm_t. The integer kernel is part of the model."""
@@ -119,12 +140,13 @@ class KernelSvm(Head):
         self._write_tables(code, name)
         pairs = len(self.biases)
         padded = padded_size(len(self.scaling))
-        arrays = f"int64_t sums[{pairs}]; int32_t margins[{pairs}]; int16_t point[{padded}];"
-        ram_bytes = (8 + 4) * pairs + 2 * padded
+        others = len(self.counts) - 1
+        arrays = f"int64_t own[{others}], sums[{pairs}]; int32_t margins[{pairs}]; int16_t point[{padded}];"
+        ram_bytes = 8 * others + (8 + 4) * pairs + 2 * padded
         scratch = code.scratch_struct(name, arrays)
         lines = [
             *self.scaling.write_point(code, f"{name}_scaling", f"{scratch}.point"),
-            ctext.call("har_svm", f"&{name}_svm", f"{scratch}.point", f"{scratch}.sums", f"{scratch}.margins"),
+            ctext.call("har_svm", f"{name}_svm", *(f"{scratch}.{array}" for array in ("point", "own", "sums", "margins"))),
             f"har_vote({scratch}.margins, HAR_OUTPUTS, scores);",
         ]
         kernel_name = "RBF" if self.degree == RBF else f"degree {self.degree}"
@@ -132,19 +154,13 @@ class KernelSvm(Head):
         return code.head_step(name, lines, title, ram_bytes, features, scores)
 
     def _write_tables(self, code: Code, name: str) -> None:
-        count, others = self.coefficients.shape
-        padded = padded_size(len(self.scaling))
+        count, size = self.vectors.shape
         counts = code.table(f"{name}_counts", self.counts.astype(np.uint16), "How many support vectors each class has.")
-        vectors = code.word_table(
+        vectors = code.table(
             f"{name}_vectors",
-            interleaved(self.vectors),
-            f"The support vectors, class by class: [{count}][{padded} scaled features], laid out for har_compare().",
-        )
-        coefficients = code.table(
-            f"{name}_coefficients",
-            self.coefficients,
-            f"Each vector's weight against each other class, [{count}][{others}]: from a kernel value out of "
-            f"{self.kernel.one} to a margin in {MARGIN_ONE}ths, times 2^shift.",
+            _vector_table(self.vectors, self.coefficients, with_squares=self.degree == RBF),
+            f"The {count} support vectors of {size} scaled features, class by class, packed as har_svm.h says. Their "
+            f"coefficients take a kernel value out of {self.kernel.one} to a margin in {MARGIN_ONE}ths, times 2^shift.",
         )
         biases = code.table(
             f"{name}_biases",
@@ -155,14 +171,13 @@ class KernelSvm(Head):
             "har_svm_t",
             f"{name}_svm",
             classes=len(self.counts),
-            padded=padded,
+            padded=size + size % 2,
             degree=self.degree,
             gain=self.gain,
             limit=self.kernel.base_limit,
             shift=self.shift,
             counts=counts,
             vectors=vectors,
-            coefficients=coefficients,
             biases=biases,
             halvings=write_halvings(code, name) if self.degree == RBF else "NULL",
         )
