@@ -8,6 +8,12 @@
 #include "har_core.h"
 #include "har_sums.h"
 
+/* One of those slots, where their order does not matter. A whole ring is taken as it lies. */
+HAR_INLINE int32_t har_any_slot(int32_t slots, int32_t first, int32_t count, int32_t index)
+{
+    return count == slots ? index : first + index < slots ? first + index : first + index - slots;
+}
+
 HAR_INLINE void har_merge_sums(const har_sums_t *ring, int32_t rows, int32_t slots, int32_t first, int32_t count,
                                har_sums_t *totals)
 {
@@ -16,13 +22,13 @@ HAR_INLINE void har_merge_sums(const har_sums_t *ring, int32_t rows, int32_t slo
     /* The fields are merged in two loops, so that those of each stay in registers. */
     HAR_UNROLL(1)
     for (int32_t row = 0; row < rows; row++) {
-        const har_sums_t *run = ring + first * rows + row;
-        int64_t squares = run->squares, cubes = run->cubes;
-        int32_t sum = run->sum, samples = run->count;
+        int64_t squares = 0, cubes = 0;
+        int32_t sum = 0, samples = 0;
 
-        HAR_UNROLL(1)
-        for (int32_t left = count - 1; left > 0; left--) {
-            run += run >= last_slot ? (1 - slots) * rows : rows;
+        HAR_UNROLL(4)
+        for (int32_t index = 0; index < count; index++) {
+            const har_sums_t *const run = ring + har_any_slot(slots, first, count, index) * rows + row;
+
             squares += run->squares;
             cubes += run->cubes;
             sum += run->sum;
@@ -66,10 +72,9 @@ HAR_INLINE void har_merge_products(const int64_t *ring, int32_t rows, int32_t sl
     for (int32_t row = 0; row < rows; row++) {
         int64_t total = 0;
 
-        /* The order does not matter, so the whole ring is taken as it lies. */
         HAR_UNROLL(4)
-        for (int32_t slot = 0; slot < count; slot++) {
-            total += ring[(count == slots ? slot : (first + slot) % slots) * rows + row];
+        for (int32_t index = 0; index < count; index++) {
+            total += ring[har_any_slot(slots, first, count, index) * rows + row];
         }
         totals[row] = total;
     }

@@ -17,6 +17,10 @@ FEATURE_SETS = {
         summary="Ten features that follow from running sums, so that a stream goes over each sample only once.",
         members=("mean", "std", "min", "max", "rms", "mean_abs_diff", "roughness", "rises", "skewness", "correlation"),
     ),
+    "lean": FeatureSet(
+        summary="The default features without `rms`, which a forest does as well without.",
+        members=("mean", "std", "min", "max", "mean_abs_diff", "roughness", "rises", "skewness", "correlation"),
+    ),
     "basic": FeatureSet(
         summary="Five of the cheapest features, which describe each channel's level, spread and movement.",
         members=("mean", "std", "min", "max", "mean_abs_diff"),

@@ -16,6 +16,7 @@ from hartool.models.classical.family import FeatureOptions, FittedHead, Head, fe
 from hartool.models.classical.m2cgen_backend import BYTES_PER_SPLIT, Translation
 from hartool.models.classical.scaling import projected
 from hartool.models.classical.sklearn_internals import NO_CHILD, TreeArrays, rebuild_forest
+from hartool.models.classical.options import Features
 from hartool.options import Option, Tuning
 
 if TYPE_CHECKING:
@@ -49,7 +50,8 @@ class _OrderOnlyOptions(FeatureOptions):
 class ForestOptions(_OrderOnlyOptions):
     """The options of a random forest."""
 
-    trees: Trees = 30
+    features: Features = ("lean",)
+    trees: Trees = 24
     depth: Depth = 12
     leaves: Leaves = 76
 

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from hartool.options import Option, Tuning
 
+Features = Annotated[tuple[str, ...], Option("The features to compute, or named sets of them, as the manual lists.")]
 Augment = Annotated[
     float,
     Option("How many turned and scaled copies of each training window are added; 0 for none.", least=0, most=50),
@@ -21,7 +22,7 @@ Cost = Annotated[
 Vectors = Annotated[
     int,
     Option(
-        "The most example windows that a kernel SVM or a KNN stores. Beyond that it stores the centres of clusters.",
+        "The most example windows that a kernel SVM or a KNN stores. Beyond that it stores points that stand for many.",
         least=2,
         most=65535,
         tuning=Tuning(12, 256),
@@ -33,9 +34,7 @@ Vectors = Annotated[
 class FeatureOptions:
     """Which features are computed, and how they are prepared for the head."""
 
-    features: Annotated[
-        tuple[str, ...], Option("The features to compute, or named sets of them, as the manual lists.")
-    ] = ("default",)
+    features: Features = ("default",)
     augment: Augment = 0.0
     segments: Annotated[
         int, Option("Average each feature over this many equal parts of the window.", least=1, most=100)

@@ -13,6 +13,7 @@ from hartool.models.classical.family import Augment, Cost, FeatureOptions, Fitte
 from hartool.models.classical.kernel_svm import RBF, IntegerKernel, KernelSvm
 from hartool.models.classical.linear_svm import LinearSvm
 from hartool.models.classical.one_vs_one import MARGIN_LIMIT, MARGIN_ONE, pairs_of, vote
+from hartool.models.classical.reduced_set import moved_vectors
 from hartool.models.classical.scaling import fit_scaling
 from hartool.models.classical.sklearn_internals import libsvm_sign
 from hartool.options import Option
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 _MAX_KERNEL_WINDOWS = 8000  # libsvm's time grows with the square of this
 _MIN_VARIANCE = 64  # of the points, in all. It bounds gamma, so that the kernel's gain fits an int32
 _MAX_SHIFT = 30
+_INT8_LIMIT = 127
 _INTERCEPT_SCALING = 10  # liblinear penalises the intercept as it does a weight, and this weakens that
 _MIN_STRENGTH = 1e-4  # of an eigenvalue, over the largest. The floor stops large coefficients that cancel
 _REFIT_GAIN = 3  # its square about undoes the tenth that `_fit_plane` takes of the cost
@@ -41,7 +43,7 @@ class SvmOptions(FeatureOptions):
     kernel: Kernel = "rbf"
     degree: Degree = 3
     cost: Cost = 1.0
-    vectors: Vectors = 128
+    vectors: Vectors = 80
 
     def idle(self) -> dict[str, str]:
         unused = {} if self.kernel == "poly" else {"degree": "without --kernel poly"}
@@ -154,6 +156,17 @@ def _refit_on(
     return _Solution(vectors=vectors, counts=counts, coefficients=coefficients, biases=np.array(biases))
 
 
+def _moved(solution: _Solution, points: np.ndarray, kernel: IntegerKernel, task: Task[SvmOptions]) -> list[np.ndarray]:
+    """Move each class's vectors to where they separate the classes best."""
+    first, second = np.array(pairs_of(task.classes)).T
+    owners = np.repeat(np.arange(task.classes), solution.counts)[:, None]
+    weights = (owners == first) * solution.coefficients[:, second - 1] + (owners == second) * solution.coefficients[:, first]
+    sides = (task.labels[:, None] == first).astype(np.int8) - (task.labels[:, None] == second)
+    gamma = kernel.settings()["gamma"]
+    vectors = moved_vectors(points, sides, task.chances, solution.vectors, weights, solution.biases, gamma, task.seed)
+    return np.split(vectors.round().clip(-_INT8_LIMIT, _INT8_LIMIT), np.cumsum(solution.counts)[:-1])
+
+
 def _whitening(gram: np.ndarray) -> np.ndarray:
     """Find the matrix that takes kernel values to coordinates in which a linear SVM is the kernel one."""
     strengths, directions = np.linalg.eigh(gram)
@@ -189,6 +202,8 @@ def _fit_kernel(features: np.ndarray, task: Task[SvmOptions]) -> FittedHead:
         solution = _solution_of(svc)
     else:
         solution = _refit_on(_cluster_centres(svc, task), points, kernel, task)
+        if degree == RBF:
+            solution = _refit_on(_moved(solution, points, kernel, task), points, kernel, task)
     return FittedHead(_quantize(solution, scaling, kernel), lambda x: svc.predict(scaling.apply(x)))
 
 
