@@ -6,6 +6,7 @@ from pathlib import Path
 from hartool_hil.cases import Cases, load_cases
 from hartool_hil.identity import Build
 from hartool_hil.manifest import check_manifest, has_edited_costs, with_chip_cycles_in_place
+from hartool_hil.power import Load, Power
 from hartool_hil.stored import MANIFEST, changed_files, read_versioned, reading
 from hartool_targets.errors import InputError
 from hartool_targets.image import Image, read_image
@@ -86,6 +87,21 @@ class Bundle:
     float_tolerance: float = 0  # how far a bare network's float output may be out, as a share of its largest
     reference_check: str | None = None  # what export found when it held the host's answers against a second reference
     notes: tuple[str, ...] = ()  # what export had to say of a network: each rewrite, and each disagreement
+    power: Power | None = None  # what its load on a battery follows from; None for a bare network
+
+    @property
+    def load(self) -> Load | None:
+        """How busy its stream keeps the processor while the model runs, by the emulator's estimate."""
+        return self._load(self.costs.stream_chip_cycles if self.costs else None)
+
+    @property
+    def load_at_rest(self) -> Load | None:
+        """The same while its rest gate is closed, if it has one."""
+        return self._load(self.power.rest_chip_cycles if self.power else None)
+
+    def _load(self, chip_cycles_a_hop: int | None) -> Load | None:
+        clock_hz = self.target.clock_hz
+        return self.power.load(chip_cycles_a_hop, clock_hz) if self.power and chip_cycles_a_hop and clock_hz else None
 
     @property
     def firmware(self) -> Path | None:
@@ -211,5 +227,6 @@ def load_bundle(folder: Path) -> Bundle:
             float_tolerance=manifest["reference"].get("share") or 0,
             reference_check=manifest.get("reference_check"),
             notes=tuple(manifest.get("notes") or ()),
+            power=Power(**manifest["power"]) if manifest.get("power") else None,
             costs_edited=has_edited_costs(manifest),
         )

@@ -12,7 +12,8 @@ from hartool_hil.stored import read_arrays, reading, write_arrays
 from hartool_targets.errors import InputError
 
 UNLABELLED = -1
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3  # which added `held`
+_FOREIGN_VERSION = 2  # which added floats and sequences
 _PLAIN_VERSION = 1  # is written where it is enough, so that earlier releases can replay those cases
 RESULT_FIELD_BYTES = 2  # har_result_t is an int16 label, then the confidence, scores and novelty as uint16
 _GOLDEN_RATIO = 0.618034  # the fractional parts of its multiples spread evenly, however many are taken
@@ -50,6 +51,9 @@ class Cases:
     steady: np.ndarray | None = None  # whether a window is all of one class. hartool 0.1.0 labelled no others
     allowances: np.ndarray | None = None  # how far each value of each answer may be out, if they are floats
     sequential: bool = False  # whether an answer depends on the earlier windows of its recording, through a state
+    # Whether a rest gate holds each window's answer. It is there if a stream may give the model other samples than a
+    # window's own, through a gate or through a filter that runs on.
+    held: np.ndarray | None = None
 
     def accepts(self, index: int, answer: np.ndarray, tolerance: int) -> bool:
         """Whether a bare network's answer is close enough to the host's. `tolerance` is for integers."""
@@ -70,7 +74,7 @@ class Cases:
     @property
     def stream_keeps_features(self) -> bool:
         """Whether har_push leaves a window's features in har_t. A network's int8 input is never whole in a stream."""
-        return bool(self.features.dtype == np.int16)
+        return bool(self.features.dtype == np.int16) and self.held is None
 
     def choose(self, count: int | None) -> np.ndarray:
         """Pick the indices of `count` windows, evenly spread, or of all for None.
@@ -151,7 +155,8 @@ class Cases:
             name: np.asarray(array) for name, array in arrays.items() if array is not None and array is not False
         }
         is_plain = not self.sequential and self.samples.dtype.kind == self.answers.dtype.kind == "i"
-        write_arrays(path, present | {"version": np.array(_PLAIN_VERSION if is_plain else FORMAT_VERSION)})
+        version = FORMAT_VERSION if self.held is not None else _PLAIN_VERSION if is_plain else _FOREIGN_VERSION
+        write_arrays(path, present | {"version": np.array(version)})
 
 
 def decode_result(raw: bytes) -> np.ndarray:
@@ -175,6 +180,7 @@ def load_cases(path: Path) -> Cases:
             steady=arrays.get("steady"),
             allowances=arrays.get("allowances"),
             sequential="sequential" in arrays,
+            held=arrays.get("held"),
         )
         _check_arrays(cases)
         return cases
@@ -193,8 +199,9 @@ def _check_arrays(cases: Cases) -> None:
     for name in _ROW_FOR_EACH_WINDOW:
         if len(getattr(cases, name)) != len(cases.starts):
             raise ValueError(f"{name} does not have a row for each of the {len(cases.starts):,} windows")
-    if cases.steady is not None and (cases.steady.dtype != bool or cases.steady.shape != cases.starts.shape):
-        raise ValueError("steady must be true or false for each window")
+    for name, flags in (("steady", cases.steady), ("held", cases.held)):
+        if flags is not None and (flags.dtype != bool or flags.shape != cases.starts.shape):
+            raise ValueError(f"{name} must be true or false for each window")
     if cases.answers.shape != cases.streamed_answers.shape or cases.answers.size == 0:
         raise ValueError("answers and streamed_answers must be equally wide, and not empty")
     _check_allowances(cases)

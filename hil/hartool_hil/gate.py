@@ -54,6 +54,7 @@ class Budgets:
     max_flash_bytes: int | None = None  # the most flash that the model may take
     max_ram_bytes: int | None = None  # the most RAM that it may take, its stack included
     min_accuracy: float | None = None  # the least accuracy on the board, from 0 to 1
+    max_current_ua: float | None = None  # the most that a stream may draw on average: an estimate for the processor
 
 
 def _format_figure(value: float) -> str:
@@ -76,6 +77,7 @@ def check_budgets(report: Report, budgets: Budgets) -> list[Check]:
         ("flash", report.flash_bytes, budgets.max_flash_bytes, " B"),
         ("RAM", report.ram_bytes, budgets.max_ram_bytes, " B"),
         ("accuracy", report.accuracy["device"], budgets.min_accuracy, ""),
+        ("current", report.load.average_ua if report.load else None, budgets.max_current_ua, " µA"),
     ]
     return [
         _check_budget(name, measured, limit, unit, _caveat(report, name))

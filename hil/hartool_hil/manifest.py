@@ -58,6 +58,12 @@ _CHIP: Shape = {
     "costs": dict.fromkeys(_CHIP_COSTS, Nullable(whole(1, _LONGEST_RUN))),
     "profile": [Nullable(whole(0, _LONGEST_RUN))],
 }
+_POWER: Shape = {
+    "hops_a_second": number(0),
+    "running_ua": Nullable(whole(1)),
+    "source": Nullable(_ANY_TEXT),
+    "rest_chip_cycles": Nullable(whole(1, _LONGEST_RUN)),
+}
 _MANIFEST: Shape = {
     "name": text("a C prefix", r"[A-Za-z]\w*"),
     "hartool": text(),
@@ -83,6 +89,7 @@ _MANIFEST: Shape = {
     "notes": Nullable([text()], may_be_absent=True),
     "c_types": Nullable({"input": text(), "output": text()}, may_be_absent=True),
     "chip": Nullable(_CHIP, may_be_absent=True),
+    "power": Nullable(_POWER, may_be_absent=True),
     "trained_on_cases": Nullable(Rule("true or false", lambda value: isinstance(value, bool)), may_be_absent=True),
     "costs_hash": Nullable(_HASH, may_be_absent=True),
 }

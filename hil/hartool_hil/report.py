@@ -12,6 +12,7 @@ from hartool_hil.cases import UNLABELLED
 from hartool_hil.device import Hello, Pushes, Run
 from hartool_hil.identity import Build
 from hartool_hil.link import LinkCounts
+from hartool_hil.power import Load
 from hartool_hil.replay import Outcome
 from hartool_targets.errors import CheckFailed, HartoolError
 
@@ -63,7 +64,7 @@ class Report:
     build: Build | None = None  # how the board says that its model was compiled, unless its firmware is too old to
     warnings: list[str] = field(default_factory=list)  # what weakens the verdict without changing it
     timed_pushes: list[Pushes] = field(default_factory=list)  # from a few short streams, where whole windows were sent
-    streamed_features: bool = False  # whether the features of a streamed replay were compared: a network's cannot be
+    streamed_features: bool = False  # whether the features of a streamed replay were compared: not all can be
     steady_only: bool = False  # whether the recordings were labelled by hartool 0.1.0, which left out changes of class
     windows_at_hand: int = 0  # how many could have been replayed
 
@@ -206,6 +207,17 @@ class Report:
         }
 
     @property
+    def load(self) -> Load | None:
+        """How busy a stream keeps the processor: the mean over the hops that were timed, with any rests among them."""
+        if self.streamed:
+            ticks = [outcome.run.chip_ticks for outcome in self.outcomes if not outcome.warming_up]
+        else:
+            ticks = [pushes.chip_ticks for pushes in self.timed_pushes[1::2]]  # the others are of first windows
+        if not (ticks and self.hello and self.bundle.power and self._knows_chip_cycles and self.hello.clock_hz):
+            return None
+        return self.bundle.power.load(statistics.fmean(ticks), self.hello.clock_hz)
+
+    @property
     def stack_bytes(self) -> int | None:
         """The deepest stack of any window, where the board can measure it."""
         return max((outcome.run.stack_bytes for outcome in self.outcomes), default=0) or None
@@ -269,6 +281,7 @@ class Report:
             "worst_push_chip_cycles": self.worst_push_chip_cycles,
             "instructions": self.instructions,
             "latency_ms": self.latency_ms,
+            "load": dataclasses.asdict(self.load) if self.load else None,
             "flash_bytes": self.flash_bytes,
             "ram_bytes": self.ram_bytes,
             "stack_bytes": self.stack_bytes,

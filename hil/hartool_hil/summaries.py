@@ -38,6 +38,7 @@ def figure_rows(report: Report) -> list[tuple[str, str, str]]:
         ("accuracy", amount(accuracy["host"]), amount(accuracy["device"])),
         *_steady_rows(report),
         *_timing_rows(report),
+        *_load_rows(report),
         (f"flash{whose}", "", amount(report.flash_bytes, "B")),
         (f"RAM{whose}", "", amount(report.ram_bytes, "B")),
         ("  peak stack", "", amount(report.stack_bytes, "B")),
@@ -76,6 +77,16 @@ def _timing_rows(report: Report) -> list[tuple[str, str, str]]:
     return rows + [(name, "", amount(count)) for name, count in counts.items() if count is not None]
 
 
+def _load_rows(report: Report) -> list[tuple[str, str, str]]:
+    load = report.load
+    if load is None:
+        return []
+    rows = [("duty cycle", "", f"{load.duty_cycle * 100:.2g}%")]
+    if load.average_ua is not None:
+        rows.append(("  current, estimated", "", f"{load.average_ua:.3g} µA"))
+    return rows
+
+
 def notes(report: Report) -> list[str]:
     """Say, in sentences, which build a report's figures are of and how far they can be trusted."""
     if not report.outcomes:
@@ -83,6 +94,8 @@ def notes(report: Report) -> list[str]:
     sentences = _whose_figures(report)
     if report.hello and report.hello.virtual and report.hello.counts_cycles:
         sentences += [ESTIMATES, _WITHOUT_WAIT_STATES if report.lacks_wait_states else _WITH_WAIT_STATES]
+    if report.load and report.bundle.power:
+        sentences.append(report.bundle.power.caveat())
     if report.steady_only:
         sentences.append(
             "The accuracy covers only windows that are all of one class, as hartool 0.1.0 labelled them. "

@@ -25,6 +25,8 @@ _KEY_TYPES: dict[str, type] = {
     "linker_script": str,
     "clock_hz": int,
     "usb_vendor": int,
+    "running_ua": int,
+    "running_source": str,
     "sources": list,
     "memory": dict,
     "uart": dict,
@@ -97,6 +99,8 @@ class Target:
     chip: str | None = None  # as pyOCD names it
     usb_vendor: int | None = None  # of its debug probe
     linker_script: Path | None = None  # without one, the memory above and the shared sections are used
+    running_ua: int | None = None  # the current while the processor runs from flash
+    running_source: str | None = None  # the document and the conditions of that figure
 
     @property
     def has_cycle_estimates(self) -> bool:
@@ -113,7 +117,8 @@ class Target:
 
     def to_json(self) -> dict[str, Any]:
         """Give all that running an image needs, so that a bundle works without the board's folder."""
-        return {key: value for key, value in asdict(self).items() if key not in ("sources", "linker_script")}
+        left_out = ("sources", "linker_script", "running_ua", "running_source")
+        return {key: value for key, value in asdict(self).items() if key not in left_out}
 
 
 def target_from_json(table: Mapping[str, Any]) -> Target:
@@ -140,6 +145,8 @@ def load_target(name: str | Path) -> Target:
         required += ["memory", "clock_hz"]
     if absent := [key for key in required if not table.get(key)]:
         raise InputError(f"{path} does not give {' or '.join(absent)}.")
+    if table.get("running_ua") is not None and table["running_ua"] < 1:
+        raise InputError(f"{path}: running_ua must be above 0. It is the current in µA while the processor runs.")
     if table["cpu"] not in CPUS:
         raise InputError(f'{path}: there is no cpu "{table["cpu"]}". The CPUs are {", ".join(CPUS)}.')
     try:
@@ -173,6 +180,8 @@ def _read_description(path: Path) -> dict[str, Any]:
     if parent not in builtin_names():
         raise InputError(f'{path} extends "{parent}", but the targets are {", ".join(builtin_names())}.')
     merged = _read_description(ROOT / parent / "target.toml")
+    if "running_ua" in table or any(table.get(key, merged.get(key)) != merged.get(key) for key in ("cpu", "clock_hz")):
+        merged |= {"running_ua": None, "running_source": None}  # the parent's figure is of another processor
     for key, value in table.items():
         if isinstance(value, dict):  # [memory] and [uart] are overridden key by key
             merged[key] = merged.get(key, {}) | value

@@ -15,7 +15,7 @@ from hartool.bundling.build import Built, TflmBuild, build_library
 from hartool.bundling.emulator_checks import check_calls, check_stream
 from hartool.bundling.exportable import Exportable, Source, open_exportable
 from hartool.bundling.generated import Generated
-from hartool.bundling.measuring import measure, measure_tflm_bytes
+from hartool.bundling.measuring import measure, measure_power, measure_tflm_bytes
 from hartool.bundling.profile import profile
 from hartool.bundling.sources import model_hash, source_files, source_hash, write_files
 from hartool.bundling.stamping import read_stamp, stamping
@@ -34,6 +34,7 @@ from hartool_hil.cases import Cases
 from hartool_hil.identity import Build
 from hartool_hil.manifest import costs_hash, with_chip_cycles_apart
 from hartool_hil.naming import check_name
+from hartool_hil.power import Power
 from hartool_targets.compiler import Compiler, find_compiler
 from hartool_targets.errors import CheckFailed, InputError
 from hartool_targets.image import read_image
@@ -65,6 +66,7 @@ class _Measured:
     build: Build | None = None
     costs: Costs | None = None
     profile: Sequence[ProfileRow] = ()
+    power: Power | None = None
 
 
 def export(source: Source, folder: str | Path, options: ExportOptions | None = None) -> Bundle:
@@ -224,7 +226,8 @@ class _Draft:
         _check_fit(self.exportable, self.target, costs.flash_bytes, costs.ram_bytes, "with its stack it")
         if with_firmware:
             self._link_firmware(compiler, built, costs)
-        return _Measured(compiler=compiler.version, build=build, costs=costs, profile=rows)
+        power = measure_power(built, exportable.model, self.cases, self.target) if exportable.model else None
+        return _Measured(compiler=compiler.version, build=build, costs=costs, profile=rows, power=power)
 
     def write_replay_data(self) -> None:
         """Save what `hil` needs: the cases, and the model that can answer new ones."""
@@ -292,5 +295,6 @@ class _Draft:
             "c_types": None if exportable.model else {"input": values["input_type"], "output": values["output_type"]},
             "tflm_bytes": self.generated.code.tflm_bytes or None,
             "costs": dataclasses.asdict(measured.costs) if measured.costs else None,
+            "power": dataclasses.asdict(measured.power) if measured.power else None,
             "profile": [dataclasses.asdict(row) for row in measured.profile],
         }

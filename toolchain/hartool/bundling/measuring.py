@@ -5,21 +5,59 @@ import contextlib
 import numpy as np
 
 from hartool.bundling.build import Bench, Built
+from hartool.models.model import Model
 from hartool_hil.bundle import Costs
 from hartool_hil.cases import Cases
+from hartool_hil.power import Power
 from hartool_targets.emulate.library import Call, Library
 from hartool_targets.errors import CheckFailed
+from hartool_targets.target import Target
 
 _MEASURED_WINDOWS = 9
+_TRIED_RESTS = 5
 _AMPLE_TFLM_BYTES = 1 << 21  # more than any board that it is measured for has
 _TFLM_STEP = 16  # TFLite Micro's memory is raised by one part in this many at a time, and once more as a margin
 
 
+def _pushes_of_hops(bench: Bench, samples: np.ndarray, window: int) -> list[Call]:
+    """Stream a first window afresh, and return the calls after it, when the stream is in its stride."""
+    bench.call("init")
+    return [bench.push(sample) for sample in samples][window:]
+
+
+def _liveliest_hop(cases: Cases, hop: int) -> np.ndarray:
+    """Find samples for which no rest gate stays closed."""
+    hops = np.resize(cases.samples, (max(1, len(cases.samples) // hop), hop, cases.samples.shape[1])).astype(np.int32)
+    return np.asarray(hops[np.ptp(hops, axis=1).sum(axis=1).argmax()], np.int16)
+
+
 def _pushes_of_one_hop(bench: Bench, cases: Cases, window: int, hop: int) -> list[Call]:
-    """Stream a first window, and return the calls of the hop after it, when the stream is in its stride."""
-    samples = np.resize(cases.samples, (window + hop, cases.samples.shape[1]))
-    pushes = [bench.push(sample) for sample in samples]
-    return pushes[window:]
+    """Time a hop for which the model runs."""
+    samples = cases.samples if cases.held is None else _liveliest_hop(cases, hop)
+    return _pushes_of_hops(bench, np.resize(samples, (window + hop, samples.shape[1])), window)
+
+
+def _pushes_of_a_rest(bench: Bench, cases: Cases, window: int, hop: int) -> tuple[list[Call], list[Call]]:
+    """Time a hop for which a rest gate is closed, and the hop that then opens it. Both are empty if none closes."""
+    if cases.held is None or not cases.held.any():
+        return [], []
+    # A stream that starts in the midst of a rest nearly always closes the gate at once.
+    held, lively = np.flatnonzero(cases.held), _liveliest_hop(cases, hop)
+    tries = []
+    for start in cases.starts[held[np.linspace(0, len(held) - 1, _TRIED_RESTS).astype(int)]]:
+        pushes = _pushes_of_hops(bench, np.concatenate([cases.samples[start - hop : start + window], lively]), window)
+        tries.append((pushes[:hop], pushes[hop:]))
+    return min(tries, key=lambda calls: sum(call.instructions for call in calls[0]))
+
+
+def measure_power(built: Built, model: Model, cases: Cases, target: Target) -> Power:
+    """Gather what a model's load on a battery follows from."""
+    signal = model.signal
+    at_rest: list[Call] = []
+    if built.image and target.has_cycle_estimates:
+        at_rest, _ = _pushes_of_a_rest(Bench(built, cases, signal.window), cases, signal.window, signal.hop)
+    rest_chip_cycles = sum(call.chip_cycles for call in at_rest) or None
+    return Power(signal.rate_hz / signal.hop, target.running_ua, target.running_source, rest_chip_cycles)
 
 
 def measure(built: Built, cases: Cases, window: int, hop: int, has_cycles: bool) -> Costs:
@@ -32,6 +70,7 @@ def measure(built: Built, cases: Cases, window: int, hop: int, has_cycles: bool)
     bench = Bench(built, cases, window)
     calls = [bench.classify(index) for index in cases.choose(_MEASURED_WINDOWS)]
     pushes = _pushes_of_one_hop(bench, cases, window, hop) if bench.windowed else []
+    any_push = pushes + _pushes_of_a_rest(bench, cases, window, hop)[1]
     stack_bytes = bench.library.peak_stack_bytes  # taken now, so that it is a prediction's and not the self-test's
     passed = bench.call("selftest").result & 1  # a bool is the lowest bit of the register
     if not passed:
@@ -48,10 +87,10 @@ def measure(built: Built, cases: Cases, window: int, hop: int, has_cycles: bool)
         cycles=cycles_if_known(int(np.median([call.cycles for call in calls]))),
         stream_instructions=sum(call.instructions for call in pushes) or None,
         stream_cycles=cycles_if_known(sum(call.cycles for call in pushes)),
-        worst_push_cycles=cycles_if_known(max((call.cycles for call in pushes), default=0)),
+        worst_push_cycles=cycles_if_known(max((call.cycles for call in any_push), default=0)),
         chip_cycles=cycles_if_known(int(np.median([call.chip_cycles for call in calls]))),
         stream_chip_cycles=cycles_if_known(sum(call.chip_cycles for call in pushes)),
-        worst_push_chip_cycles=cycles_if_known(max((call.chip_cycles for call in pushes), default=0)),
+        worst_push_chip_cycles=cycles_if_known(max((call.chip_cycles for call in any_push), default=0)),
     )
 
 

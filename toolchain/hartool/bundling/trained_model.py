@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from hartool.bundling.generated import Generated
 from hartool.bundling.identifiers import label_identifiers
 from hartool.bundling.selftest import write_selftest
+from hartool.bundling.streams import write_model_code
 from hartool.compiler.cross_check import CrossCheck
 from hartool.compiler.interpreter import Runner
 from hartool.csource import ctext
-from hartool.csource.code import Code, Stream, WindowCode
+from hartool.csource.code import Code
 from hartool.data.signal import Signal
 from hartool.data.windows import Corpus
 from hartool.models.base import Backend
@@ -52,14 +53,13 @@ class TrainedModel:
 
     def generate(self, backend: Backend) -> Generated:
         model = self.model
-        written = _write_classifier(model, backend)
+        written, stream = write_model_code(model, backend)
         code = written.code
         if model.decision.smoothing > 1:
             code.members += [
                 "uint16_t recent[HAR_SMOOTHING][HAR_OUTPUTS]; /* the latest windows' scores, as a ring */",
                 "int16_t recent_count, recent_next; /* how many of its rows are filled, and which is written next */",
             ]
-        stream = written.stream or _whole_window_stream(code)
         write_selftest(code, model, backend.name)
         _write_unit_table(code, model.signal)
         values = {
@@ -97,7 +97,7 @@ def model_cases(model: Model, corpus: Corpus, backend: str) -> Cases:
     """Pair every window of a corpus with the host's answers to it, both on its own and as part of a stream."""
     windows = corpus.all()
     scores = model.scores(windows, backend)
-    smoothed = model.decision.smoothed(scores, windows.recordings)
+    streamed = model.streamed(windows, backend, alone=scores)
     return Cases(
         samples=corpus.samples,
         recordings=corpus.edges,
@@ -105,49 +105,10 @@ def model_cases(model: Model, corpus: Corpus, backend: str) -> Cases:
         truth=corpus.labels,
         features=model.features(windows),
         answers=model.decision.answers(scores),
-        streamed_answers=model.decision.answers(smoothed),
+        streamed_answers=model.decision.answers(streamed.scores),
         steady=corpus.steady,
+        held=streamed.held if model.stream_departs else None,
     )
-
-
-def _write_classifier(model: Model, backend: Backend) -> WindowCode:
-    """Write the classifier, with the model's conditioning in front of it if it has any."""
-    conditioned = model.conditioning.output(model.signal)
-    # Conditioning starts afresh with each window, so the classifier then cannot work on samples as they come.
-    written = model.classifier.write(conditioned, dataclasses.replace(backend, streams=not model.conditioning))
-    if not model.conditioning:
-        return written
-    code = written.code
-    width = len(conditioned.channels)
-    code.members.append(f"int16_t conditioned[HAR_WINDOW][{width}]; /* filtered, and with any magnitudes added */")
-    condition = model.conditioning.write(code, model.signal)
-    signature = "static void har_extract_from(har_t *har, const int16_t (*window)[HAR_CONDITIONED_CHANNELS])"
-    comment = "Computes the model's input from a window that has been conditioned."
-    code.functions.append(ctext.function(signature, written.extract, comment))
-    extract = [
-        f"{condition}(window, har->conditioned);",
-        "har_extract_from(har, (const int16_t(*)[HAR_CONDITIONED_CHANNELS])har->conditioned);",
-    ]
-    return dataclasses.replace(written, extract=extract)
-
-
-def _whole_window_stream(code: Code) -> Stream:
-    """Write the stream that suits any model: keep a window of samples, and classify it once a hop."""
-    code.members += [
-        "int16_t history[HAR_WINDOW][HAR_CHANNELS]; /* the latest samples, oldest first */",
-        "int16_t filled; /* how many of them there are */",
-    ]
-    push = [
-        "",
-        "har_copy(har->history[har->filled], sample, sizeof har->history[0]);",
-        ctext.block("if (++har->filled < HAR_WINDOW)", ["return false;"]),
-        "har_extract(har, HAR_CONST_WINDOW(har->history));",
-        "har_score(har, scores);",
-        "har->filled = HAR_WINDOW - HAR_HOP;",
-        "har_copy(har->history, har->history + HAR_HOP, (int32_t)sizeof har->history[0] * (HAR_WINDOW - HAR_HOP));",
-    ]
-    description = "whole windows: it keeps the samples, and classifies them once a hop"
-    return Stream(description=description, init=["har->filled = 0;"], push=push)
 
 
 def _write_unit_table(code: Code, signal: Signal) -> None:

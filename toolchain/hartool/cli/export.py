@@ -55,6 +55,9 @@ def show_costs(bundle: "Bundle") -> None:
         )
         return
     ui.table(["", "", ""], _cost_rows(costs, bundle.target), text_columns=3)
+    if bundle.load and bundle.power:
+        at_rest = f" At rest: {bundle.load_at_rest}." if bundle.load_at_rest else ""
+        ui.say(f"Each second of signal: {bundle.load}.{at_rest} {bundle.power.caveat()}")
     caveat = " Cycles are the emulator's estimates, with an nRF52's wait states." if costs.chip_cycles else ""
     path = f", with the {bundle.build.path} path" if bundle.build else ""
     ui.say(f"Built by {bundle.compiler} -O2{path}.{caveat}")

@@ -9,7 +9,7 @@ import cloup
 from hartool.cli import ui
 from hartool.cli.idle_flags import warn_of_idle_flags, warn_of_repeated_lists
 from hartool.cli.overwrites import check_overwrites
-from hartool.cli.parameters import HERTZ, MILLISECONDS, OUTPUT_FILE, PATH, SIZE, Decorator, Names, declared_flag
+from hartool.cli.parameters import HERTZ, MICROAMPS, MILLISECONDS, OUTPUT_FILE, PATH, SIZE, Decorator, Names, declared_flag
 from hartool.data.description import Description
 from hartool.models.base import ModelFamily
 from hartool.models.catalogue import FAMILIES, MODELS, model_options
@@ -132,6 +132,11 @@ budgets = (
     cloup.option("--max-latency", type=MILLISECONDS, help="The longest that a prediction may take, such as 5ms."),
     cloup.option("--max-flash", type=SIZE, help="The most flash that the model may take, such as 64k. A k is 1024."),
     cloup.option("--max-ram", type=SIZE, help="The most RAM that the model may take, its stack included."),
+    cloup.option(
+        "--max-current",
+        type=MICROAMPS,
+        help="The most that a stream may draw on average, such as 5uA. It is an estimate for the processor alone.",
+    ),
 )
 sensor_ranges = declared_flag(declarations(Settings)["ranges"])
 model_folder = cloup.option(

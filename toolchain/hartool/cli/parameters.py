@@ -71,7 +71,7 @@ class Quantity(click.ParamType):
         self._whole = whole
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
-        match = re.fullmatch(r"(?P<number>\d+\.?\d*|\.\d+)\s*(?P<unit>[a-zµ%]*)", str(value).strip().lower())
+        match = re.fullmatch(r"(?P<number>\d+\.?\d*|\.\d+)\s*(?P<unit>[a-zµμ%]*)", str(value).strip().lower())
         if not match or match["unit"] not in self._units:
             self.fail(f'"{value}" is not a {self.name}, such as {self._example}.')
         amount = float(match["number"]) * self._units[match["unit"]]
@@ -85,6 +85,7 @@ OUTPUT_FILE = click.Path(path_type=Path)  # a file that the command writes, whic
 HERTZ = click.FloatRange(0.01, 1e6)
 SIZE = Quantity("size", _BYTES, "64k", whole=True)
 MILLISECONDS = Quantity("time", {"us": 1e-3, "µs": 1e-3, "ms": 1, "s": 1e3}, "5ms")
+MICROAMPS = Quantity("current", {"ua": 1, "µa": 1, "μa": 1, "ma": 1e3}, "5uA")
 SECONDS = Quantity("duration", {"s": 1, "m": 60, "min": 60, "h": 3600}, "10m")
 SHARE = Quantity("share", {"": 1, "%": 0.01}, "0.9 or 90%")
 

@@ -65,7 +65,7 @@ def _show_detail(scores: Scores) -> None:
 
 
 def _show_wearers_view(scores: Scores, detail: bool) -> None:
-    """Print the timeline's figures, and what is refused."""
+    """Print the timeline's figures, what is refused, and what is held."""
     if timeline := scores["timeline"]:
         ui.table(*wearer.timeline_table(timeline))
         if detail:
@@ -75,6 +75,8 @@ def _show_wearers_view(scores: Scores, detail: bool) -> None:
         if rows:
             ui.table(headings, rows)
         ui.say(wearer.rejection_sentence(rejection))
+    if scores.get("rest"):
+        ui.say(wearer.rest_sentence(scores))
 
 
 def show_scores(scores: Scores, detail: bool = False) -> None:

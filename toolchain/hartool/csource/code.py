@@ -100,6 +100,13 @@ class Stream:
     init: list[str]
     push: list[str]  # returns false unless a window is complete, and else leaves its scores in `scores`
 
+    def as_function(self, code: Code, name: str, comment: str) -> str:
+        """Add `push` as a function, for a stream that is put in front of this one. Returns its name."""
+        signature = f"HAR_STEP bool {name}(har_t *har, const int16_t *sample, uint16_t *scores)"
+        lines = "\n".join([*self.push, "return true;"]).lstrip()
+        code.functions.append(ctext.function(signature, [lines], f"{comment} Returns whether it has filled `scores`."))
+        return name
+
 
 @dataclass(frozen=True)
 class WindowCode:

@@ -1,20 +1,22 @@
-"""Filtering a window, and adding the magnitudes of its vectors, before a model sees it."""
+"""Filtering a signal, and adding the magnitudes of its vectors, before a model sees it."""
 
 import dataclasses
 import functools
-from dataclasses import dataclass
+import itertools
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.signal import butter
 
 from hartool.csource import ctext
-from hartool.csource.code import Code
+from hartool.csource.code import Code, Stream
 from hartool.data.signal import Signal
 from hartool.data.windows import Corpus, Windows
-from hartool.dsp.host import HostFunction, compile_for_host
+from hartool.dsp.host import HostFunction, compile_for_host, low_pass_in_place
 from hartool_targets.errors import InputError
 
 _FILTER_ORDER = 4
+_FILTER_STATE = 6  # HAR_FILTER_STATE in har_condition.h
 _FEEDBACK_BITS = 29  # HAR_FEEDBACK_BITS in har_condition.h
 # As shares of the sample rate. Beyond them Q29 feedback is too coarse or too lively.
 _LOWEST_CUT_OFF = 0.002
@@ -23,13 +25,20 @@ _HIGHEST_CUT_OFF = 0.45
 
 @dataclass(frozen=True)
 class Conditioning:
-    """What is done to each window before a model sees it. It is false if that is nothing. Saved models hold one."""
+    """What is done to the signal before a model sees it. It is false if that is nothing. Saved models hold one."""
 
     feedback: tuple[int, ...] = ()  # of the low-pass, as har_low_pass takes it; empty for no filter
     magnitudes: bool = False  # whether each x, y, z vector's length is added as a channel
+    # Whether a stream's filter runs on from window to window. That of hartool 0.1.0 starts afresh with each.
+    continuous: bool = field(default=False, metadata={"since": 3})
 
     def __bool__(self) -> bool:
         return bool(self.feedback) or self.magnitudes
+
+    @property
+    def streams(self) -> bool:
+        """Whether a stream can condition each sample once, as it comes."""
+        return self.continuous or not self.feedback
 
     @property
     def poles(self) -> np.ndarray:
@@ -59,7 +68,7 @@ class Conditioning:
             lines.append(self._write_low_pass(code))
         if self.magnitudes:
             stages.append("magnitudes")
-            lines.append(_magnitudes_loop(signal))
+            lines.append(ctext.rolled_loop("at", "HAR_WINDOW", _magnitudes(signal, "out[at]")))
         parameters = "const int16_t (*window)[HAR_CHANNELS], int16_t (*out)[HAR_CONDITIONED_CHANNELS]"
         code.step("har_condition", parameters, lines, " and ".join(stages), ram_bytes=2 * width * signal.window)
         return "har_condition"
@@ -71,14 +80,38 @@ class Conditioning:
         call = ctext.call("har_low_pass", "(int16_t *)out + channel", "HAR_CONDITIONED_CHANNELS", "HAR_WINDOW", table)
         return ctext.counted_loop("channel", "HAR_CHANNELS", [call])
 
+    def write_stream(self, code: Code, signal: Signal, stream: Stream) -> Stream:
+        """Condition each sample in front of a stream. `write` must have been called."""
+        advance = stream.as_function(code, "har_push_conditioned", "Takes a sample that has been conditioned.")
+        init, value = list(stream.init), "sample[channel]"
+        push = ["int16_t conditioned[HAR_CONDITIONED_CHANNELS];", ""]
+        if self.feedback:
+            code.members += [
+                f"int32_t filters[HAR_CHANNELS][{_FILTER_STATE}]; /* what the low-pass remembers of each channel */",
+                "bool filtering; /* whether it has had its first sample */",
+            ]
+            init.append("har->filtering = false;")
+            start = ctext.rolled_loop("channel", "HAR_CHANNELS", [f"har_filter_start(har->filters[channel], {value});"])
+            push.append(ctext.block("if (!har->filtering)", [start, "har->filtering = true;"]))
+            value = f"har_filter(har->filters[channel], {value}, har_condition_feedback)"
+        push.append(ctext.rolled_loop("channel", "HAR_CHANNELS", [f"conditioned[channel] = {value};"]))
+        if self.magnitudes:
+            push += _magnitudes(signal, "conditioned")
+        push.append(ctext.block(f"if (!{advance}(har, conditioned, scores))", ["return false;"]))
+        return Stream(stream.description, init, push)
+
     def apply(self, windows: Windows) -> Windows:
-        """Condition these windows. The whole corpus is conditioned once, and shared by all who ask."""
+        """Condition these windows as a stream does. The whole corpus is done once, and shared by all who ask."""
         if not self:
             return windows
         corpus = windows.corpus
         if self not in corpus.derived:
-            corpus.derived[self] = self._conditioned(corpus)
+            corpus.derived[self] = self._by_recording(corpus) if self.streams else self._by_window(corpus)
         return Windows(corpus.derived[self], windows.indices)
+
+    def alone(self, windows: Windows) -> Windows:
+        """Condition each of these windows on its own, as har_classify does."""
+        return dataclasses.replace(self, continuous=False).apply(windows)
 
     def compute(self, signal: Signal, samples: np.ndarray, starts: np.ndarray) -> np.ndarray:
         """Run the C on the windows that begin at `starts`. Returns their samples, one window after another."""
@@ -86,7 +119,19 @@ class Conditioning:
         _host_function(self, signal)(samples, starts, conditioned)
         return conditioned
 
-    def _conditioned(self, corpus: Corpus) -> Corpus:
+    def _by_recording(self, corpus: Corpus) -> Corpus:
+        """Make a corpus of the same windows, in which each recording is conditioned from its start to its end."""
+        samples, signal = corpus.samples, corpus.signal
+        if self.feedback:
+            samples = np.array(samples)
+            for first, end in itertools.pairwise(corpus.edges):
+                low_pass_in_place(samples[first:end], self.feedback)
+        if self.magnitudes:
+            by_sample = dataclasses.replace(signal, window=1, hop=1)
+            samples = Conditioning(magnitudes=True).compute(by_sample, samples, np.arange(len(samples)))
+        return dataclasses.replace(corpus, signal=self.output(signal), samples=samples, cache={}, derived={})
+
+    def _by_window(self, corpus: Corpus) -> Corpus:
         """Make a corpus in which each window has its own samples, since the filter starts afresh with each."""
         window = corpus.signal.window
         return dataclasses.replace(
@@ -101,13 +146,13 @@ class Conditioning:
         )
 
 
-def _magnitudes_loop(signal: Signal) -> str:
-    """Write the loop that fills in the channel of each vector's length."""
+def _magnitudes(signal: Signal, sample: str) -> list[str]:
+    """Write the statements that fill in the channel of each vector's length, in this conditioned sample."""
     lines = []
     for channel, triad in enumerate(signal.triads(), start=len(signal.channels)):
         lines.append(ctext.remark(", ".join(signal.channels[axis].name for axis in triad), depth=2))
-        lines.append(ctext.call(f"out[at][{channel}] = har_half_length", *(f"out[at][{axis}]" for axis in triad)))
-    return ctext.rolled_loop("at", "HAR_WINDOW", lines)
+        lines.append(ctext.call(f"{sample}[{channel}] = har_half_length", *(f"{sample}[{axis}]" for axis in triad)))
+    return lines
 
 
 @functools.lru_cache(16)
@@ -131,4 +176,4 @@ def design(signal: Signal, lowpass_hz: float | None, magnitudes: bool) -> Condit
     sections = butter(_FILTER_ORDER, lowpass_hz, fs=signal.rate_hz, output="sos")  # rows of b0, b1, b2, a0, a1, a2
     a1_and_a2 = sections[:, 4:].ravel().tolist()
     feedback = tuple(round(coefficient * 2**_FEEDBACK_BITS) for coefficient in a1_and_a2)
-    return Conditioning(feedback=feedback, magnitudes=magnitudes)
+    return Conditioning(feedback=feedback, magnitudes=magnitudes, continuous=True)

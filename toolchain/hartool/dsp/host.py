@@ -53,6 +53,23 @@ def compile_for_host(code: Code, signal: Signal, statements: list[str], c_type: 
     return run
 
 
+@functools.cache
+def _conditioning_library() -> ctypes.CDLL:
+    runtime = runtime_files(["har_condition.h"])
+    return load_library([path for path in runtime if path.suffix == ".c"], include_folders(runtime))
+
+
+def low_pass_in_place(samples: np.ndarray, feedback: Sequence[int]) -> None:
+    """Filter one recording, which must be contiguous int16 [samples][channels], as har_low_pass does."""
+    count, channels = samples.shape
+    if samples.dtype != np.int16 or not samples.flags.c_contiguous:
+        raise ValueError("the samples are not laid out as the C takes them")
+    coefficients = (ctypes.c_int32 * len(feedback))(*feedback)
+    for channel in range(channels if count else 0):
+        first = ctypes.c_void_p(samples[0, channel:].ctypes.data)
+        _conditioning_library().har_low_pass(first, channels, count, coefficients)
+
+
 @functools.lru_cache(64)
 def _extractor(signal: Signal, features: tuple[Feature, ...]) -> HostFunction:
     code = Code()

@@ -51,7 +51,9 @@ def _declare_state(code: Code, signal: Signal, rows: Rows) -> None:
 
 
 def _write_sum_run(code: Code, rows: Rows) -> None:
-    lines = [ctext.call("har_pass", "(const int16_t *)&har->run + from", "HAR_RUN_STRIDE", "count", "har->hop_sums[slot]")]
+    lines = [
+        ctext.call("har_pass", "(const int16_t *)&har->run + from", "HAR_RUN_STRIDE", "count", "har->hop_sums[slot]")
+    ]
     if rows.pairs:
         runs = (f"{row} + from" for row in rows_of_pair("har->run"))
         product = ctext.call("har->hop_products[slot][pair] = har_short_product", *runs, "count")

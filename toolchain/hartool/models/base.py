@@ -32,7 +32,7 @@ class Backend:
     """How a model is to be written as C."""
 
     name: str = "c"
-    streams: bool = True  # whether har_push may work on raw samples as they come
+    streams: bool = True  # whether har_push may work on samples as they come
     tflm_bytes: int | None = None  # of TFLite Micro's memory, once measured on the target
 
 

@@ -1,10 +1,11 @@
 """From scores to a label: smoothing over successive windows, and the two ways to answer "unknown"."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from hartool.models.base import SCORE_ONE
+from hartool.models.resting.gate import RestGate
 
 UNKNOWN = -1  # the label of a window whose best score is below the floor, or whose novelty is above the limit
 
@@ -16,10 +17,16 @@ class Decision:
     smoothing: int = 1  # how many windows' scores a stream averages
     floor: int = 0  # the least score that names a class
     novelty_limit: int | None = None  # the greatest novelty that does. If set, a last score is for "none of these"
+    rest_gate: RestGate | None = field(default=None, metadata={"since": 3})  # when a stream holds its scores
 
     @property
     def rejects(self) -> bool:
         return self.novelty_limit is not None
+
+    @property
+    def remembers(self) -> bool:
+        """Whether a stream's answer depends on earlier windows."""
+        return self.smoothing > 1 or self.rest_gate is not None
 
     def answers(self, scores: np.ndarray) -> np.ndarray:
         """Decide each window. A row is laid out as har_result_t: label, confidence, scores, and any novelty."""

@@ -12,6 +12,7 @@ from hartool.dsp.conditioning import Conditioning
 from hartool.dsp.probes import choose_probes
 from hartool.models.base import Classifier
 from hartool.models.decision import Decision
+from hartool.models.resting.gate import gated_scores
 
 _BATCH_WINDOWS = 4096  # classified at once, which bounds the memory that a long recording takes
 
@@ -47,8 +48,8 @@ class Model:
         )
 
     def features(self, windows: Windows) -> np.ndarray:
-        """Compute the classifier's input for each window, as the device holds it."""
-        return self.classifier.features(self.conditioning.apply(windows))
+        """Compute the classifier's input for each window on its own, as the device holds it."""
+        return self.classifier.features(self.conditioning.alone(windows))
 
     def check_features(self, samples: np.ndarray, starts: np.ndarray) -> str | None:
         """Hold the C that `features` runs against NumPy, on some of the windows at `starts` and some made-up ones.
@@ -73,7 +74,17 @@ class Model:
 
     def scores(self, windows: Windows, backend: str = "c") -> np.ndarray:
         """Score each class of each window on its own. If the model rejects, a last column is for "none of these"."""
-        return classify(self.classifier, self.conditioning.apply(windows), backend)
+        return classify(self.classifier, self.conditioning.alone(windows), backend)
+
+    @property
+    def stream_departs(self) -> bool:
+        """Whether a stream may give its classifier other samples than a window on its own does."""
+        return self.conditioning.continuous or self.decision.rest_gate is not None
+
+    def streamed(self, windows: Windows, backend: str = "c", alone: np.ndarray | None = None) -> "Streamed":
+        """Compute what har_push gives for every window of some recordings. `alone` are their `scores`, if known."""
+        known = None if self.conditioning.continuous else alone
+        return stream(self.classifier, self.decision, self.conditioning.apply(windows), backend, known)
 
 
 def classify(classifier: Classifier, windows: Windows, backend: str = "c") -> np.ndarray:
@@ -82,10 +93,34 @@ def classify(classifier: Classifier, windows: Windows, backend: str = "c") -> np
     return np.concatenate([classifier.scores(classifier.features(batch), backend) for batch in batches])
 
 
+@dataclass(frozen=True)
+class Streamed:
+    """The scores of each window of a stream, after each stage."""
+
+    ungated: np.ndarray  # the classifier's, were there no rest gate
+    unsmoothed: np.ndarray
+    scores: np.ndarray  # those that har_push decides on
+    held: np.ndarray  # whether the rest gate kept the model from running
+
+
+def stream(
+    classifier: Classifier, decision: Decision, windows: Windows, backend: str = "c", known: np.ndarray | None = None
+) -> Streamed:
+    """Follow har_push through conditioned windows. With a gate or smoothing, they must be all of their recordings'.
+
+    `known` are the classifier's scores for them, if those have been computed.
+    """
+    ungated = classify(classifier, windows, backend) if known is None else known
+    gated, held = ungated, np.zeros(len(windows), bool)
+    if decision.rest_gate:
+        gated, held = gated_scores(
+            decision.rest_gate, windows, ungated, lambda some: classify(classifier, some, backend)
+        )
+    return Streamed(ungated, gated, decision.smoothed(gated, windows.recordings), held)
+
+
 def streamed_scores(classifier: Classifier, decision: Decision, windows: Windows) -> np.ndarray:
     """Compute the scores that har_push decides on, having been fed these windows' recordings from the start."""
-    if decision.smoothing == 1:
-        return classify(classifier, windows)
-    streamed = windows.whole_recordings()
-    smoothed = decision.smoothed(classify(classifier, streamed), streamed.recordings)
-    return np.asarray(smoothed[np.searchsorted(streamed.indices, windows.indices)])
+    streamed = windows.whole_recordings() if decision.remembers else windows
+    scores = stream(classifier, decision, streamed).scores
+    return scores[np.searchsorted(streamed.indices, windows.indices)] if decision.remembers else scores

@@ -1,7 +1,7 @@
 """Saving and loading models: manifest.json, arrays.npz and any .tflite. Nothing is pickled.
 
 The manifest mirrors the model's dataclasses, so their field names are part of the stored format. A new field needs a
-default that means what older models did.
+default that means what older models did, and the version that it came with as "since" in its metadata.
 """
 
 import dataclasses
@@ -25,11 +25,13 @@ from hartool.models.decision import Decision
 from hartool.models.estimators.window_model import STORES as ESTIMATOR_TYPES
 from hartool.models.model import HeldOut, Model
 from hartool.models.networks.network_model import FloatNetworkModel, NetworkModel
+from hartool.models.resting.gate import RestGate
 from hartool_hil import stored
 from hartool_targets.errors import InputError
 
-FORMAT_VERSION = 2  # which added adopted models
-_TRAINED_VERSION = 1  # holds any other, so those are still written as earlier releases can read them
+# A model is written in the earliest version that can hold it, so that as many releases as possible read it.
+FORMAT_VERSION = 3  # which added the rest gate, and a low-pass that runs on from window to window
+_ADOPTED_VERSION = 2  # which added adopted models
 _ARRAYS = "arrays.npz"
 # The dataclasses that are no one family's own. A family lists the rest in `ModelFamily.stores`.
 _SHARED_TYPES = (
@@ -38,6 +40,7 @@ _SHARED_TYPES = (
     Feature,
     Conditioning,
     Decision,
+    RestGate,
     Model,
     HeldOut,
     FeatureModel,
@@ -66,7 +69,20 @@ def _fields(instance: Any) -> dict[str, Any]:
 
 
 def _stored_fields(instance: Any) -> list[dataclasses.Field[Any]]:
-    return [field for field in dataclasses.fields(instance) if field.metadata.get("stored", True)]
+    """A field that a later version added is stored only where it is in use."""
+    return [
+        field
+        for field in dataclasses.fields(instance)
+        if field.metadata.get("stored", True)
+        and not ("since" in field.metadata and getattr(instance, field.name) == field.default)
+    ]
+
+
+def _version(model: Model) -> int:
+    """The earliest version of the format that can hold a model."""
+    fields = [*_stored_fields(model.conditioning), *_stored_fields(model.decision)]
+    least = _ADOPTED_VERSION if "adopted" in model.card else 1
+    return max(least, *(int(field.metadata.get("since", 1)) for field in fields))
 
 
 def _pack(value: Any, path: str, arrays: dict[str, np.ndarray], files: dict[str, bytes]) -> Any:
@@ -150,7 +166,7 @@ def write_model(model: Model, folder: Path) -> None:
         (folder / name).write_bytes(content)
     manifest = {
         "format": "hartool-model",
-        "version": FORMAT_VERSION if "adopted" in model.card else _TRAINED_VERSION,
+        "version": _version(model),
         "hartool": __version__,
         "model": packed,
         "files": stored.file_hashes(folder),

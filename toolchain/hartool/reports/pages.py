@@ -105,6 +105,8 @@ def _score_sections(scores: Mapping[str, Any], evaluation: Evaluation) -> list[S
     if rejection := scores["rejection"]:
         table = wearer.rejection_table(rejection)
         sections.append(Section("Refusals", wearer.rejection_sentence(rejection), table=table if table[1] else None))
+    if scores.get("rest"):
+        sections.append(Section("Rest", wearer.rest_sentence(scores)))
     if timeline := scores["timeline"]:
         sections.append(Section("Timeline", table=wearer.timeline_table(timeline)))
         sections.append(Section("Episodes", table=wearer.episode_table(timeline)))

@@ -58,9 +58,10 @@ def costed(rows: Sequence[Row]) -> Table:
     lines = []
     for row in rows:
         costs = [_cost_cell(row, name) for name in COSTS]
+        costs.append(f"{row['current_na'] / 1e3:.3g}" if row.get("current_na") else "")
         fits = "yes" if row["excess"] <= 1 else "no"
         lines.append([*_cells(row, choices), f"{row['macro_f1']:.3f}", *costs, fits])
-    return [*choices, "macro F1", "chip cycles", "flash (B)", "RAM (B)", "fits"], lines
+    return [*choices, "macro F1", "chip cycles", "flash (B)", "RAM (B)", "µA", "fits"], lines
 
 
 def front(rows: Sequence[Row]) -> list[Row]:

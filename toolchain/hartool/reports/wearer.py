@@ -1,4 +1,4 @@
-"""What a wearer would notice, in the same words on the terminal and on a page: the timeline, and what is refused.
+"""What a wearer would notice, in the same words on the terminal and on a page: the timeline, refusals and rests.
 
 The command line imports this as it starts, so it must import nothing heavy, such as NumPy.
 """
@@ -9,6 +9,7 @@ from typing import Any
 from hartool.reports.tables import Table
 
 Scores = Mapping[str, Any]  # a part of what Evaluation.to_json gives
+_NAMED_REST_SHARE = 0.05  # of its windows that must be held, for a class to be named
 
 
 def _figure(value: float | None, decimals: int) -> str:
@@ -73,3 +74,16 @@ def rejection_sentence(rejection: Scores) -> str:
             f"keeps {rejection['withheld_kept']:.1%} of the rest."
         )
     return f"{kept} Of an untaught activity's, {rejection['refused']:.1%} are refused on average."
+
+
+def rest_sentence(scores: Scores) -> str:
+    """Say what the rest gate saves, and what it costs."""
+    rest = scores["rest"]
+    if not rest["held"]:
+        return "The rest gate never closed: no class is still for long enough to be held without a loss of F1."
+    shares = sorted(rest["by_class"].items(), key=lambda pair: -pair[1])
+    classes = ", ".join(f"{share:.0%} of {name}" for name, share in shares if share >= _NAMED_REST_SHARE)
+    return (
+        f"The rest gate skips the model for {rest['held']:.0%} of the windows{f' ({classes})' if classes else ''}. "
+        f"Macro F1 is {scores['macro_f1']:.3f} with it, and {rest['ungated_macro_f1']:.3f} without."
+    )

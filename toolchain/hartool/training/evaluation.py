@@ -16,6 +16,14 @@ _MAX_AUC_SUBJECTS = 300  # the interval of the ROC AUC takes time in the square 
 
 
 @dataclass(frozen=True)
+class Rests:
+    """What a rest gate did to each test window."""
+
+    held: np.ndarray  # whether the model was skipped
+    ungated_labels: np.ndarray  # the answers that there would have been without the gate
+
+
+@dataclass(frozen=True)
 class Fold:
     """What one trained model answered on its test windows. Each array has a row for each window."""
 
@@ -30,6 +38,7 @@ class Fold:
     steady: np.ndarray = field(kw_only=True)  # whether the window is all of one class
     tracks: list[Track] = field(default_factory=list)  # its answers on whole recordings, if they are of unseen people
     refusals: Refusals | None = None  # on the same people, if it rejects
+    rests: Rests | None = None  # if a rest gate was asked for
 
 
 def _summary(matrix: np.ndarray) -> dict[str, Any]:
@@ -109,6 +118,7 @@ class Evaluation:
             "steady": self.steady,
             "timeline": timeline_scores(self.tracks, self.classes),
             "rejection": self._rejection_scores(),
+            "rest": self._rest_scores(),
             "float": _summary(float_matrix),
             "classes": list(self.classes),
             "confusion": metrics.without_empty_unknown(matrix).tolist(),
@@ -180,6 +190,18 @@ class Evaluation:
     def _rejection_scores(self) -> dict[str, Any] | None:
         own = [fold.refusals for fold in (self.subject_wise or self).folds if fold.refusals]
         return rejection_scores(own, withheld=[fold.refusals for fold in self.withheld if fold.refusals])
+
+    def _rest_scores(self) -> dict[str, Any] | None:
+        rests = [fold.rests for fold in self.folds if fold.rests]
+        if not rests:
+            return None
+        truth, held = self._pooled("truth"), np.concatenate([each.held for each in rests])
+        ungated = metrics.confusion(truth, np.concatenate([each.ungated_labels for each in rests]), len(self.classes))
+        return {
+            "held": float(held.mean()),
+            "by_class": {self.classes[label]: float(held[truth == label].mean()) for label in np.unique(truth)},
+            "ungated_macro_f1": _summary(ungated)["macro_f1"],
+        }
 
     def _fixed_test_scores(self) -> dict[str, Any] | None:
         """The scores of all the folds' models on the subjects that are in no fold, if there are any."""

@@ -69,7 +69,7 @@ class Settings:
     lowpass_hz: Annotated[
         float | None,
         Option(
-            "Smooth each window with a fourth-order Butterworth low-pass filter at this frequency.",
+            "Smooth the signal with a fourth-order Butterworth low-pass filter at this frequency.",
             flag="lowpass",
             key="lowpass",
             metavar="HZ",
@@ -125,6 +125,10 @@ class Settings:
             "Examples of what --reject is to refuse: labels of the data, or files and folders of other activities.",
         ),
     ] = ()
+    rest_gate: Annotated[
+        bool,
+        Option("Learn how still the wearer is at rest. While that lasts, a stream holds its answer and saves power."),
+    ] = False
 
     def family_options(self) -> Any:
         """Check all the settings, and return the model's options as its family's own dataclass."""

@@ -12,9 +12,10 @@ from hartool.dsp.conditioning import Conditioning, design
 from hartool.models.base import SCORE_ONE, Classifier, Fitted, Progress, Task, no_progress
 from hartool.models.catalogue import find_family
 from hartool.models.decision import UNKNOWN, Decision, novelty
-from hartool.models.model import classify, streamed_scores
+from hartool.models.model import stream, streamed_scores
 from hartool.training import refusing
-from hartool.training.evaluation import Fold
+from hartool.training.evaluation import Fold, Rests
+from hartool.training.resting import fit_rest_gate
 from hartool.training.settings import Settings
 from hartool.training.splits import Split
 from hartool.training.timeline import tracks
@@ -116,7 +117,11 @@ def _fit(split: Split, settings: Settings, progress: Progress) -> tuple[Fitted, 
         people = np.concatenate([rehearsal.test.subjects for rehearsal in rehearsals])
         limit = refusing.novelty_limit(np.concatenate(novelties), people, settings.reject)
         decision = dataclasses.replace(decision, novelty_limit=limit)
-    return fit(_task(split, settings, _part_of(progress, len(rehearsals), len(rehearsals) + 1))), decision
+    fitted = fit(_task(split, settings, _part_of(progress, len(rehearsals), len(rehearsals) + 1)))
+    if settings.rest_gate:
+        gate = fit_rest_gate(fitted.classifier, conditioned(split.train, settings))
+        decision = dataclasses.replace(decision, rest_gate=gate)
+    return fitted, decision
 
 
 def _test(fitted: Fitted, decision: Decision, settings: Settings, train: Windows, test: Windows) -> Fold:
@@ -127,17 +132,21 @@ def _test(fitted: Fitted, decision: Decision, settings: Settings, train: Windows
         every = corpus.all()
         streamed = every[np.isin(every.subjects, list(set(test.subjects)))]
     else:
-        streamed = test.whole_recordings() if is_unseen or decision.smoothing > 1 else test
-    scores = classify(fitted.classifier, conditioned(streamed, settings))
-    answers = decision.answers(decision.smoothed(scores, streamed.recordings))  # label, confidence, scores
+        streamed = test.whole_recordings() if is_unseen or decision.remembers else test
+    stages = stream(fitted.classifier, decision, conditioned(streamed, settings))
+    answers = decision.answers(stages.scores)  # label, confidence, scores
     rows = np.searchsorted(streamed.indices, test.indices)
-    unsmoothed = decision.answers(scores)[:, 0]
+    unsmoothed = decision.answers(stages.unsmoothed)[:, 0]
     # A float model has no limits of its own, so it refuses what the deployed one does.
     float_labels, alone = fitted.float_labels(conditioned(test, settings)), unsmoothed[rows]
     float_labels = np.where((alone == UNKNOWN) | (float_labels == len(corpus.classes)), alone, float_labels)
     refusals: Refusals | None = None
     if is_unseen and decision.rejects:
         refusals = count_refusals(streamed, answers[:, 0] == UNKNOWN)
+    rests: Rests | None = None
+    if settings.rest_gate:
+        ungated = decision.answers(decision.smoothed(stages.ungated, streamed.recordings))
+        rests = Rests(held=stages.held[rows], ungated_labels=ungated[rows, 0])
     return Fold(
         truth=test.labels,
         subjects=test.subjects,
@@ -149,6 +158,7 @@ def _test(fitted: Fitted, decision: Decision, settings: Settings, train: Windows
         steady=test.steady,
         tracks=tracks(streamed, answers[:, 0], unsmoothed if decision.smoothing > 1 else None) if is_unseen else [],
         refusals=refusals,
+        rests=rests,
     )
 
 

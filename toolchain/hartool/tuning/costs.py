@@ -11,13 +11,14 @@ from hartool.bundling.replay import replay
 from hartool.models.model import Model
 from hartool.tuning.rows import COSTS, judged_cost
 from hartool_hil.gate import Budgets
+from hartool_hil.power import Load
 from hartool_hil.session import ReplayOptions
 from hartool_targets.errors import CheckFailed, InputError
 from hartool_targets.target import Target
 
 
 def cost_limits(target: Target | None, budgets: Budgets) -> dict[str, int]:
-    """The most that a model may cost, by the names in COSTS: the budget, or the chip's memory where that is less."""
+    """The most that a model may cost, by the keys of a trial: the budget, or the chip's memory where that is less."""
     if target is None:
         return {}
     if target.memory is None:
@@ -32,7 +33,18 @@ def cost_limits(target: Target | None, budgets: Budgets) -> dict[str, int]:
                 f"Cycles are estimated only for a Cortex-M4, so --max-latency cannot apply to {target.name}."
             )
         limits["cycles"] = budgets.max_latency_ms * target.clock_hz / 1e3
+    if budgets.max_current_ua is not None:
+        if not (target.has_cycle_estimates and target.running_ua):
+            raise InputError(
+                f"--max-current needs a Cortex-M4 whose description gives its running_ua, and {target.name} is none."
+            )
+        limits["current_na"] = budgets.max_current_ua * 1e3
     return {name: max(1, int(limit)) for name, limit in limits.items()}  # `excess` divides by them
+
+
+def current_na(load: Load | None) -> int | None:
+    """A stream's average current, in the whole nanoamperes that trials and limits hold."""
+    return math.ceil(load.average_ua * 1e3) if load and load.average_ua else None
 
 
 def excess(costs: Mapping[str, Any], limits: Mapping[str, int]) -> float:
@@ -75,4 +87,5 @@ def replayed_costs(model: Model, options: ExportOptions) -> dict[str, Any] | Non
         "chip_cycles": report.chip_cycles["max"],
         "flash_bytes": report.flash_bytes,
         "ram_bytes": report.ram_bytes,
+        "current_na": max(current_na(report.load) or 0, current_na(bundle.load) or 0) or None,
     }

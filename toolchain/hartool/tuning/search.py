@@ -39,7 +39,7 @@ class Goal:
     """
 
     target: str | Target | None = "nrf52"  # The board that the model must fit. With None, no costs are measured.
-    budgets: Budgets = field(default_factory=Budgets)  # The most latency, flash and RAM that the model may take.
+    budgets: Budgets = field(default_factory=Budgets)  # The most latency, memory and current that the model may take.
     seconds: float | None = 600  # How long to run trials for, counting the earlier runs of a resumed search.
     trials: int | None = None  # How many trials to choose. One that is chosen twice counts twice, but runs once.
     compiler: str = "auto"  # The C compiler that costs are measured with, as in `ExportOptions`.
@@ -52,14 +52,15 @@ class Search:
 
     A trial is a dictionary of its choices ("model", "sensor", "window", "options" and so on) and of "error", which is
     None if it worked. One that worked also has its "macro_f1" and, with a target, its "flash_bytes", "ram_bytes",
-    "cycles" (with no wait states) and "chip_cycles" (with them, which is what a latency budget limits). Its "excess" is
-    the greatest ratio of a cost to its limit, so up to 1 fits. Its "front" is true if it is on the Pareto front, which
-    means that no other trial is better in score or a cost and worse in none.
+    "cycles" (with no wait states), "chip_cycles" (with them, which is what a latency budget limits) and "current_na"
+    (the processor's average in nanoamperes while the model streams). Its "excess" is the greatest ratio of a cost to
+    its limit, so up to 1 fits. Its "front" is true if it is on the Pareto front, which means that no other trial is
+    better in score, cycles or memory and worse in none.
     """
 
     data: str  # The name of the data set.
     target: str | None  # The name of the board that costs were measured for, if there was one.
-    limits: dict[str, int]  # The most "flash_bytes", "ram_bytes" and "cycles" (the chip's) that a model may take.
+    limits: dict[str, int]  # The most "flash_bytes", "ram_bytes", "cycles" (the chip's) and "current_na" allowed.
     test_subjects: list[str]  # The people whom no trial saw, and on whom the winner is scored.
     trials: list[Row]  # Every trial, in the order chosen. Their scores are on the other people.
     ran: int  # How many trials this call ran. The rest were found in the study.

@@ -25,7 +25,9 @@ from hartool.training.ranges import with_training_ranges
 from hartool.training.settings import Settings
 from hartool.training.single_fit import Fit, conditioning_of, fit_and_test
 from hartool.training.splits import Split
+from hartool.tuning.costs import current_na
 from hartool.tuning.sharing import shared_corpus
+from hartool_hil.power import Power
 from hartool_targets.compiler import find_compiler
 from hartool_targets.errors import CheckFailed, HartoolError, InputError
 
@@ -117,7 +119,8 @@ class Problem:
         measured_by = None
         if self.export:
             target = self.export.board()
-            measured_by = target.cpu, find_compiler(target.cpu, self.export.compiler).version
+            compiler = find_compiler(target.cpu, self.export.compiler)
+            measured_by = target.cpu, compiler.version, target.clock_hz, target.running_ua
         return fingerprint(_SCORING, recordings, self.dataset.sensors, self.dataset.other, self.folds, measured_by)
 
     def key(self, trial: Trial) -> str:
@@ -221,7 +224,12 @@ def _score(problem: Problem, trial: Trial) -> Result:
     if problem.export:
         raw = Windows(splits[0].train.corpus, windows.indices[fold_numbers != _NO_FOLD])
         costs = measure_costs(_model_to_measure(fits[0], settings, raw), problem.export)
+        target, load = problem.export.board(), None
+        if costs.stream_chip_cycles and target.clock_hz:
+            power = Power(raw.signal.rate_hz / raw.signal.hop, target.running_ua)
+            load = power.load(costs.stream_chip_cycles, target.clock_hz)
         result |= {
+            "current_na": current_na(load),
             "flash_bytes": costs.flash_bytes,
             "ram_bytes": costs.ram_bytes,
             "cycles": costs.cycles,

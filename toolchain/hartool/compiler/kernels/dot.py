@@ -81,7 +81,11 @@ class Conv(Sliding):
         else:
             tailored = for_one_column(self._groups, len(self.filters), self._has_relu)
         calls = self.output.size // len(self.filters) // (tailored.columns if tailored else 1)
-        pays = tailored and self.filters.foldable().any() and calls * tailored.saved_cycles > cycles_a_byte * tailored.flash
+        pays = (
+            tailored
+            and self.filters.foldable().any()
+            and calls * tailored.saved_cycles > cycles_a_byte * tailored.flash
+        )
         return dataclasses.replace(self, tailored=tailored) if pays else self
 
     def _dots(self, code: Code, name: str) -> dict[int, str]:

@@ -14,9 +14,9 @@ from hartool.models.base import SCORE_ONE, Task
 from hartool.models.classical import forest_tables
 from hartool.models.classical.family import FeatureOptions, FittedHead, Head, feature_family
 from hartool.models.classical.m2cgen_backend import BYTES_PER_SPLIT, Translation
+from hartool.models.classical.options import Features
 from hartool.models.classical.scaling import projected
 from hartool.models.classical.sklearn_internals import NO_CHILD, TreeArrays, rebuild_forest
-from hartool.models.classical.options import Features
 from hartool.options import Option, Tuning
 
 if TYPE_CHECKING:

@@ -146,7 +146,9 @@ class KernelSvm(Head):
         scratch = code.scratch_struct(name, arrays)
         lines = [
             *self.scaling.write_point(code, f"{name}_scaling", f"{scratch}.point"),
-            ctext.call("har_svm", f"{name}_svm", *(f"{scratch}.{array}" for array in ("point", "own", "sums", "margins"))),
+            ctext.call(
+                "har_svm", f"{name}_svm", *(f"{scratch}.{array}" for array in ("point", "own", "sums", "margins"))
+            ),
             f"har_vote({scratch}.margins, HAR_OUTPUTS, scores);",
         ]
         kernel_name = "RBF" if self.degree == RBF else f"degree {self.degree}"

@@ -160,7 +160,9 @@ def _moved(solution: _Solution, points: np.ndarray, kernel: IntegerKernel, task:
     """Move each class's vectors to where they separate the classes best."""
     first, second = np.array(pairs_of(task.classes)).T
     owners = np.repeat(np.arange(task.classes), solution.counts)[:, None]
-    weights = (owners == first) * solution.coefficients[:, second - 1] + (owners == second) * solution.coefficients[:, first]
+    weights = (owners == first) * solution.coefficients[:, second - 1] + (owners == second) * solution.coefficients[
+        :, first
+    ]
     sides = (task.labels[:, None] == first).astype(np.int8) - (task.labels[:, None] == second)
     gamma = kernel.settings()["gamma"]
     vectors = moved_vectors(points, sides, task.chances, solution.vectors, weights, solution.biases, gamma, task.seed)
