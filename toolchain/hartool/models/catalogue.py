@@ -19,6 +19,7 @@ FAMILIES = (
     neighbours.SUBSPACE_KNN,
     ensemble.VOTING,
     ensemble.STACKING,
+    cnn.LARGE_CNN,
     jaen_vargas.DNN,
     jaen_vargas.SHALLOW_CNN,
     jaen_vargas.LSTM,

@@ -23,7 +23,7 @@ class Chain:
 
 def _one_hop_of(layer: Layer, source: Kept) -> tuple[Kept, Kept] | None:
     """Find the rows that a layer reads for one hop, and its whole output. None if they depend on the window's start."""
-    if computed_inputs(layer)[0].within is None and layer.on_values(source.new_values):
+    if layer.on_values(source.new_values):
         return dataclasses.replace(source, rows=source.new_rows), source
     if not isinstance(layer, Sliding):
         return None
@@ -71,8 +71,7 @@ def find_chain(network: Network, signal: Signal) -> Chain:
     source = network.input
     whole = Kept(rows=signal.window, new_rows=signal.hop, width=len(signal.channels))
     for layer in network.layers[:-1]:
-        sources = [(value.owner, value.start) for value in computed_inputs(layer)]
-        parts = _one_hop_of(layer, whole) if sources == [(source, 0)] and reads.count(source) == 1 else None
+        parts = _one_hop_of(layer, whole) if computed_inputs(layer) == [source] and reads.count(source) == 1 else None
         if parts is None:
             break
         layers.append(layer)

@@ -10,11 +10,10 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from hartool.compiler.kernels.dot import Conv
 from hartool.compiler.layer import Layer, Sliding, Value
-from hartool.compiler.streaming.kept import Kept, computed_inputs
+from hartool.compiler.streaming.kept import Kept, computed_inputs, work
 
-_PRODUCTS_A_BYTE = 10  # that a stage must save each hop, for every byte of RAM that its output takes
+_WORK_A_BYTE = 10  # that a stage must save each hop, for every byte of RAM that its output takes
 
 
 @dataclass(frozen=True)
@@ -46,7 +45,7 @@ class Stage:
     layers: Sequence[Layer]
     kept: _Whole  # the output
     edges: Sequence[Edge]
-    saved_products: int  # each hop
+    saved_work: int  # each hop
 
 
 def _slid(layer: Sliding, source: _Whole) -> _Whole | None:
@@ -122,13 +121,6 @@ def _edge(name: str, rows: range, layers: Sequence[Layer], source: Value, wholes
     return Edge(name, cuts, places[result], start=rows.start * wholes[result].width)
 
 
-def _products(layer: Layer) -> int:
-    """Estimate a layer's work."""
-    if isinstance(layer, Conv):
-        return layer.output.size * int(layer.filters.weights.shape[1])
-    return layer.output.size * (layer.sweep.taps if isinstance(layer, Sliding) else 1)
-
-
 def _possible_stages(layers: Sequence[Layer], source: Value, whole: _Whole) -> Iterator[Stage]:
     """Go through the stages that could begin here. None goes beyond a join, since the stale rows grow with depth."""
     wholes = {source: whole}
@@ -143,7 +135,7 @@ def _possible_stages(layers: Sequence[Layer], source: Value, whole: _Whole) -> I
         stage = layers[:count]
         ends = zip(("first", "last"), output.stale(), strict=True)
         edges = [_edge(name, rows, stage, source, wholes) for name, rows in ends if rows]
-        saved = sum(map(_products, stage)) - sum(_products(cut) for edge in edges for cut in edge.layers)
+        saved = sum(map(work, stage)) - sum(work(cut) for edge in edges for cut in edge.layers)
         yield Stage(stage, output, edges, saved)
         if len(computed_inputs(layer)) > 1:
             return
@@ -159,7 +151,7 @@ def find_stages(layers: Sequence[Layer], source: Value, kept: Kept) -> list[Stag
     stages: list[Stage] = []
 
     def gain(stage: Stage) -> int:
-        return stage.saved_products - _PRODUCTS_A_BYTE * stage.layers[-1].output.bytes
+        return stage.saved_work - _WORK_A_BYTE * stage.layers[-1].output.bytes
 
     while (best := max(_possible_stages(layers, source, whole), key=gain, default=None)) and gain(best) > 0:
         stages.append(best)

@@ -1,8 +1,12 @@
-"""The tensors that a stream keeps from one hop to the next."""
+"""The tensors that a stream keeps from one hop to the next, and what it needs to know of any layer."""
 
 from dataclasses import dataclass
 
-from hartool.compiler.layer import Layer, Value
+from hartool.compiler.kernels.dot import COLUMNS_AT_ONCE, Conv
+from hartool.compiler.layer import Layer, Sliding, Value
+
+_WORK_A_CALL = 300
+_WORK_AN_OUTPUT = 8  # to scale and store it
 
 
 @dataclass(frozen=True)
@@ -31,3 +35,12 @@ class Kept:
 def computed_inputs(layer: Layer) -> list[Value]:
     """A layer's inputs, less the constants."""
     return [value for value in layer.inputs if value.constant is None]
+
+
+def work(layer: Layer) -> int:
+    """Estimate a layer's time, in that of one product of an int8 convolution."""
+    products = layer.sweep.taps if isinstance(layer, Sliding) else 1
+    if isinstance(layer, Conv):
+        is_batched = layer.output.size >= COLUMNS_AT_ONCE * len(layer.filters)
+        products = layer.filters.weights.shape[1] * (1 if is_batched else 2)
+    return _WORK_A_CALL + layer.output.size * (products + _WORK_AN_OUTPUT)

@@ -1,14 +1,19 @@
-"""Spreading a chain's work over the hop: each layer is cut into equal pieces, and a push does at most one of them."""
+"""Spreading a chain's work over the hop: each layer is cut into equal pieces, which are dealt among the pushes."""
 
-from collections.abc import Sequence
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from hartool.compiler.kernels.dot import COLUMNS_AT_ONCE, Conv
 from hartool.compiler.layer import Layer, Sliding
 from hartool.compiler.streaming.chain import Chain
-from hartool.compiler.streaming.kept import Kept
+from hartool.compiler.streaming.kept import Kept, work
+from hartool.data.signal import Signal
 
 _MOST_PIECES = 16  # of a layer. Each takes four bytes of flash
+_LIMIT_STEP = 1.1  # from one limit on the work of a push to the next that is tried
+_NEARLY = 1.25
 _FEWEST_ROWS = 6  # in a piece of any layer but an int8 convolution, because those prepare for each channel or filter
 
 
@@ -31,8 +36,20 @@ class Turn:
     part: int
 
 
-def _count(layer: Sliding, rows: int) -> int:
-    """Choose the most parts that these rows can be done in, for hardly more cycles than all at once take."""
+@dataclass(frozen=True)
+class Schedule:
+    """A chain's pieces, and when each of their parts is done."""
+
+    pieces: Sequence[Piece]
+    turns: Sequence[Turn]
+    worst_push: int  # its work
+
+
+def _counts(layer: Layer, source: Kept) -> list[int]:
+    """List the numbers of parts that a layer's new rows can be done in, for hardly more cycles than all at once."""
+    if not isinstance(layer, Sliding):
+        return [1]
+    rows = source.new_rows // layer.sweep.stride
 
     def suits(count: int) -> bool:
         each, rest = divmod(rows, count)
@@ -40,16 +57,15 @@ def _count(layer: Sliding, rows: int) -> int:
             return not rest and each >= _FEWEST_ROWS
         return not rest and count * (each // COLUMNS_AT_ONCE) == rows // COLUMNS_AT_ONCE
 
-    return max(filter(suits, range(1, _MOST_PIECES + 1)), default=1)
+    return [1, *filter(suits, range(2, _MOST_PIECES + 1))]
 
 
-def _piece(layer: Layer, source: Kept) -> Piece:
+def _piece(layer: Layer, source: Kept, count: int) -> Piece:
     if not isinstance(layer, Sliding):
         whole = layer.on_values(source.new_values)
         assert whole is not None
         return Piece(whole, count=1, in_step=source.new_values, needs=source.new_values)
     sweep = layer.sweep
-    count = _count(layer, source.new_rows // sweep.stride)
     step_rows = source.new_rows // count
     # Each part is told of the rows that the last one has, so that a kernel which reads whole words may run into them.
     cut = layer.on_rows(source.rows - (count - 1) * step_rows, step_rows // sweep.stride)
@@ -57,14 +73,10 @@ def _piece(layer: Layer, source: Kept) -> Piece:
     return Piece(cut, count, in_step=step_rows * source.width, needs=read_rows * source.width - source.old_values)
 
 
-def cut_into_pieces(chain: Chain) -> list[Piece]:
-    """Cut each layer of a chain down to its piece."""
-    return [_piece(layer, source) for layer, source in zip(chain.layers, chain.kept, strict=False)]
-
-
-def schedule(pieces: Sequence[Piece], hop: int, channels: int) -> list[Turn]:
-    """Give each part the first free push at which its input is there. The hop's last push does any that are left."""
+def _turns(pieces: Sequence[Piece], hop: int, channels: int, limit: float) -> list[Turn]:
+    """Do each part as soon as its input is there and a push has room for it. The last push does any that are left."""
     done = [0] * len(pieces)
+    works = [work(piece.layer) for piece in pieces]
     turns = []
 
     def is_ready(index: int, sample: int) -> bool:
@@ -72,11 +84,42 @@ def schedule(pieces: Sequence[Piece], hop: int, channels: int) -> list[Turn]:
         written = done[index - 1] * pieces[index - 1].layer.output.size if index else (sample + 1) * channels
         return done[index] < piece.count and piece.needs + done[index] * piece.in_step <= written
 
-    for sample in range(hop - 1):
-        index = next((index for index in range(len(pieces)) if is_ready(index, sample)), None)
-        if index is not None:
-            turns.append(Turn(sample, index, done[index]))
-            done[index] += 1
-    for index, piece in enumerate(pieces):
-        turns += [Turn(hop - 1, index, part) for part in range(done[index], piece.count)]
+    for sample in range(hop):
+        room = limit if sample < hop - 1 else math.inf
+        for index, needed in enumerate(works):
+            while is_ready(index, sample) and needed <= room:
+                turns.append(Turn(sample, index, done[index]))
+                done[index] += 1
+                room -= needed
     return turns
+
+
+def _schedules(pieces: Sequence[Piece], signal: Signal, rest: Sequence[Layer]) -> Iterator[Schedule]:
+    """Deal these pieces under each limit on a push, from the largest piece up to them all."""
+    works = [work(piece.layer) for piece in pieces]
+    total = sum(piece.count * each for piece, each in zip(pieces, works, strict=True))
+    for step in range(math.ceil(math.log(total / max(works), _LIMIT_STEP)) + 1):
+        turns = _turns(pieces, signal.hop, len(signal.channels), max(works) * _LIMIT_STEP**step)
+        by_sample = Counter({signal.hop - 1: sum(map(work, rest))})
+        for turn in turns:
+            by_sample[turn.sample] += works[turn.layer]
+        yield Schedule(pieces, turns, worst_push=max(by_sample.values()))
+
+
+def schedule(chain: Chain, signal: Signal, rest: Sequence[Layer]) -> Schedule:
+    """Cut a chain into pieces and deal them. The hop's last push also runs the `rest` of the layers.
+
+    Each push may find the instruction cache empty, so this takes the fewest parts that keep the worst push near its
+    least.
+    """
+    choices = [
+        [_piece(layer, source, count) for count in _counts(layer, source)]
+        for layer, source in zip(chain.layers, chain.kept, strict=False)
+    ]
+    schedules = []
+    for largest in sorted({work(piece.layer) for pieces in choices for piece in pieces}):
+        pieces = [next((each for each in cuts if work(each.layer) <= largest), cuts[-1]) for cuts in choices]
+        schedules += _schedules(pieces, signal, rest)
+    least = min((each.worst_push for each in schedules), default=0)
+    good = [each for each in schedules if each.worst_push <= _NEARLY * least]
+    return min(good, key=lambda each: (len(each.turns), each.worst_push), default=Schedule([], [], 0))

@@ -10,7 +10,7 @@ from hartool.compiler.program import Call, Program, plan_program, write_function
 from hartool.compiler.streaming.chain import Chain, find_chain
 from hartool.compiler.streaming.edges import Stage, find_stages
 from hartool.compiler.streaming.kept import Kept, computed_inputs
-from hartool.compiler.streaming.pieces import Piece, Turn, cut_into_pieces, schedule
+from hartool.compiler.streaming.pieces import Piece, Turn, schedule
 from hartool.csource import ctext
 from hartool.csource.code import Code, Stream
 from hartool.data.signal import Signal
@@ -96,7 +96,7 @@ def _write_pieces(code: Code, pieces: Sequence[Piece], uncut: Sequence[Call]) ->
 
 def _write_schedule(code: Code, turns: Sequence[Turn], statements: Sequence[str]) -> None:
     """Add the table of turns, and har_work, which takes them. `statements` run a part of each layer."""
-    code.members.append("int16_t turn; /* the next entry of har_turns */")
+    code.members.append("uint16_t turn, turn_at; /* the next entry of har_turns, and a copy of its sample */")
     entries = [f"{{{turn.sample}, {turn.layer + 1}, {turn.part}}}" for turn in turns]
     comment = "When each part of a hop's work is done: soon after the samples that it needs. The last entry ends it."
     fields = "typedef struct {\n    uint16_t sample; /* of the hop */\n    uint8_t layer, part;\n} har_turn_t;"
@@ -108,6 +108,7 @@ def _write_schedule(code: Code, turns: Sequence[Turn], statements: Sequence[str]
         *(["const int32_t part = turn->part;", ""] if any(turn.part for turn in turns) else []),
         "\n".join(["switch (turn->layer) {", *cases, "}"]),
         "har->turn++;",
+        "har->turn_at = turn[1].sample;",
     ]
     loop = ctext.block("for (const har_turn_t *turn = har_turns + har->turn; turn->sample == filled; turn++)", body)
     comment = "Does the work whose turn comes with this sample of the hop."
@@ -174,8 +175,8 @@ def write_stream(
     plan = plan_stream(network, signal)
     kept, count = plan.kept(), plan.layers
     _declare_state(code, network, kept)
-    pieces = cut_into_pieces(plan.chain)
-    head = _write_pieces(code, pieces, calls)
+    spread = schedule(plan.chain, signal, rest=network.layers[len(plan.chain.layers) :])
+    head = _write_pieces(code, spread.pieces, calls)
     edges = _write_stages(code, network, plan, calls)
     tail = plan_program(code, calls[count:], {**outside, _read_by(network, count): _buffer(count)}, "har_push")
     every_hop = [statement for program in edges for statement in program.statements]
@@ -192,12 +193,13 @@ def write_stream(
         f"har_quantize(sample, {_buffer(0)} + {_old_values(0)} + filled * {row});",
         "har->filled = (int16_t)(filled + 1);",
     ]
-    if turns := schedule(pieces, signal.hop, len(signal.channels)):
+    if turns := spread.turns:
         _write_schedule(code, turns, head.statements)
         missed = sum(turn.sample < -signal.window % signal.hop for turn in turns)
         init.append(f"har->turn = {missed}; /* the first that falls within that hop */")
-        push.append(ctext.block("if (har_turns[har->turn].sample == filled)", ["har_work(har, filled);"]))
-        every_hop.append("har->turn = 0;")
+        init.append(f"har->turn_at = har_turns[{missed}].sample;")
+        push.append(ctext.block("if (har->turn_at == filled)", ["har_work(har, filled);"]))
+        every_hop += ["har->turn = 0;", "har->turn_at = har_turns[0].sample;"]
     push.append(ctext.block("if (filled != HAR_HOP - 1 || !har_end_hop(har, scores))", ["return false;"]))
     code.functions.append(_end_hop_function(kept, every_hop, every_window=around(tail.statements)))
     arena_bytes = max(program.arena.size for program in (head, *edges, tail))

@@ -1,4 +1,4 @@
-"""The default network. No convolution is padded, so that a stream can reuse their columns."""
+"""The default network, and a larger one. No convolution is padded, so that a stream can reuse their columns."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,35 +7,52 @@ from hartool.models.base import LONG_WINDOW
 from hartool.models.networks.family import Layers, NetworkOptions, Steps, network_family
 
 _PARTS = 5
+_SHORT_WINDOW = 64  # below this many samples, pooling by four would leave too few steps
 
 
 @dataclass(frozen=True)
 class CnnOptions(NetworkOptions):
-    """The options of the default network, which is trained for longer than the others."""
+    """The options of these networks, which are trained for longer than the others."""
 
     steps: Steps = 6000
 
 
-def cnn(layers: Layers, x: Any, options: NetworkOptions) -> Any:
-    """Strided convolutions, a mean over each fifth of the window, and a dense layer.
+def _convolve(layers: Layers, x: Any, options: NetworkOptions, filters: int, taps: int, stride: int = 1) -> Any:
+    return layers.conv(x, options.scaled(filters), min(taps, layers.rows(x)), stride)
 
-    One mean over the whole window could not tell its centre, which gives the label, from its ends. A long window,
-    which mostly means a high rate, is halved once more, so that the last layer sees as far.
-    """
 
-    def convolve(x: Any, filters: int, taps: int, stride: int) -> Any:
-        return layers.conv(x, options.scaled(filters), min(taps, layers.rows(x)), stride)
-
-    is_long = layers.rows(x) >= LONG_WINDOW
-    x = convolve(x, filters=16, taps=5, stride=2)
-    x = convolve(x, filters=32, taps=5, stride=2)
-    if is_long:
-        x = convolve(x, filters=32, taps=5, stride=2)
-    x = convolve(x, filters=24, taps=3, stride=1)
+def _by_parts(layers: Layers, x: Any) -> Any:
+    """Take a mean over each fifth of a sequence. One mean could not tell the centre, which gives the label."""
     stride = layers.rows(x) // _PARTS
     if stride:
         x = layers.pool(x, size=layers.rows(x) - (_PARTS - 1) * stride, stride=stride)
-    return layers.dense(layers.flatten(x), options.scaled(32), relu=True)
+    return layers.flatten(x)
 
 
-CNN = network_family("cnn", "compact 1D convolutional network", cnn, CnnOptions, hop_steps=(4, 8))
+def cnn(layers: Layers, x: Any, options: NetworkOptions) -> Any:
+    """A narrow convolution at half the rate, max pooling, two convolutions, and a mean over each fifth of the window.
+
+    The pool keeps the peaks of a footfall, which averaging loses, and leaves the wide layers an eighth of the rate. A
+    long window, which mostly means a high rate, is halved once more, so that the last layer sees as far.
+    """
+    samples = layers.rows(x)
+    x = _convolve(layers, x, options, filters=16, taps=4, stride=2)
+    size = min(4 if samples >= _SHORT_WINDOW else 2, layers.rows(x))
+    x = layers.pool(x, size, largest=True)
+    x = _convolve(layers, x, options, filters=24, taps=3, stride=2 if samples >= LONG_WINDOW else 1)
+    return _by_parts(layers, _convolve(layers, x, options, filters=24, taps=3))
+
+
+def large_cnn(layers: Layers, x: Any, options: NetworkOptions) -> Any:
+    """Strided convolutions, a mean over each fifth of the window, and a dense layer."""
+    is_long = layers.rows(x) >= LONG_WINDOW
+    x = _convolve(layers, x, options, filters=16, taps=5, stride=2)
+    x = _convolve(layers, x, options, filters=32, taps=5, stride=2)
+    if is_long:
+        x = _convolve(layers, x, options, filters=32, taps=5, stride=2)
+    x = _convolve(layers, x, options, filters=24, taps=3)
+    return layers.dense(_by_parts(layers, x), options.scaled(32), relu=True)
+
+
+CNN = network_family("cnn", "compact 1D convolutional network", cnn, CnnOptions, hop_steps=(8, 16))
+LARGE_CNN = network_family("large-cnn", "convolutional network of twice the cost", large_cnn, CnnOptions, (4, 8))
