@@ -8,7 +8,7 @@ demo: install
 	$(BIN)/hartool demo
 
 test: lint
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: install
 	$(BIN)/ruff check .

@@ -110,6 +110,8 @@ def defaults(folder: Path) -> Iterator[Row]:
         model = train(watch, Settings(name)).model
         by_zig = costs(model, folder, "zig")
         ours = costs(model, folder)  # last, because its bundle is the one that is replayed
+        a_second = ours.stream_chip_cycles * model.signal.rate_hz / model.signal.hop
+        yield alone(case, "**chip cycles a second of signal**", a_second)
         yield versus(case, "cycles, window to label", ours.cycles, "hartool built by zig", by_zig.cycles)
         yield alone(case, "chip cycles, window to label", ours.chip_cycles)
         yield versus(
@@ -117,12 +119,29 @@ def defaults(folder: Path) -> Iterator[Row]:
         )
         yield alone(case, "cycles of the worst `har_push`", ours.worst_push_cycles)
         yield alone(case, "chip cycles of the worst `har_push`", ours.worst_push_chip_cycles)
-        yield alone(case, "flash (B)", ours.flash_bytes)
+        yield versus(case, "flash (B)", ours.flash_bytes, "hartool built by zig", by_zig.flash_bytes)
         yield alone(case, "RAM with stack (B)", ours.ram_bytes)
         if name == "cnn":
             began = time.perf_counter()
             replay(folder / "bundle", ReplayOptions(windows=REPLAYED_WINDOWS))
             yield alone(case, "windows a second on the virtual board", REPLAYED_WINDOWS / (time.perf_counter() - began))
+
+
+def other_streams(folder: Path) -> Iterator[Row]:
+    """Measure what a stream saves in the models that are harder to stream. No count depends on how well they score."""
+    watch = load("watch")
+    brief = {"steps": 100}
+    cases = {
+        "large-cnn": Settings("large-cnn", options=brief),
+        "fcn, which is padded": Settings("fcn", options=brief),
+        "resnet, which is padded": Settings("resnet", options=brief),
+        "cnn with `--lowpass` and `--magnitudes`": Settings("cnn", lowpass_hz=10, magnitudes=True, options=brief),
+    }
+    for case, settings in cases.items():
+        ours = costs(train(watch, settings).model, folder)
+        yield versus(
+            case, "chip cycles a streamed prediction", ours.stream_chip_cycles, "`har_classify`", ours.chip_cycles
+        )
 
 
 def _mean_instructions(image: Image, rows: np.ndarray, stateful: bool) -> float:
@@ -184,7 +203,7 @@ def main() -> None:
         sys.exit("$HARTOOL_SHARED/bench has no reference networks, so the table would be incomplete.")
     rows: list[Row] = []
     with tempfile.TemporaryDirectory() as folder:
-        for section in (networks, other_networks, defaults, forests, host_features):
+        for section in (networks, other_networks, defaults, other_streams, forests, host_features):
             rows += section(Path(folder))
     publish("performance.md", "performance", markdown(HEADINGS, rows))
 

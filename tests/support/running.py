@@ -1,6 +1,7 @@
 """Running the command line, and running generated code without the firmware."""
 
 import ctypes
+import dataclasses
 import tempfile
 from pathlib import Path
 
@@ -12,6 +13,8 @@ from hartool.bundling.sources import source_files, write_files
 from hartool.cli import main
 from hartool.models.base import Backend
 from hartool_targets.compiler import find_compiler
+from hartool_targets.image import read_image
+from hartool_targets.link import link_library
 
 
 def hartool(*arguments, status=0):
@@ -26,13 +29,16 @@ def write_sources(exportable, folder, backend="c", name="har"):
     return folder
 
 
-def on_emulator(exportable, cases, compiler="auto", cpu="cortex-m4f", flags=(), backend="c"):
+def on_emulator(exportable, cases, compiler="auto", cpu="cortex-m4f", flags=(), backend="c", roots=()):
     model = getattr(exportable, "model", None)
     with tempfile.TemporaryDirectory() as folder:
         sources = write_sources(exportable, Path(folder), backend)
-        built = build_library(
-            find_compiler(cpu, compiler), sources, "har", model is not None, sources / "build", flags=flags
-        )
+        chosen = find_compiler(cpu, compiler)
+        built = build_library(chosen, sources, "har", model is not None, sources / "build", flags=flags)
+        if roots:  # public functions that export's own image leaves out
+            (probe,) = sources.glob("build/objects/*probe*.o")
+            link_library(chosen, [probe, *built.objects], [*roots, "har_init", "probe_state"], sources / "more.elf")
+            built = dataclasses.replace(built, image=read_image(sources / "more.elf"))
     return Bench(built, cases, model.signal.window if model else 1)
 
 

@@ -19,7 +19,7 @@ NAMED_BY_USER = {"by_class", "by_subject", "confusions", "episodes", "importance
 SMALL_TREE = ("--model", "tree", "--window", "24")
 JSON_RUNS = {
     "inspect": ("inspect", "folder"),
-    "train": ("train", "data.csv", *SMALL_TREE, "--reject", "5%", "-o", "model", "--no-html"),
+    "train": ("train", "data.csv", *SMALL_TREE, "--reject", "5%", "--rest-gate", "-o", "model", "--no-html"),
     "evaluate": ("evaluate", "data.csv", *SMALL_TREE, "--cv", "split", "--test-subjects", "5"),
     "predict": ("predict", "model", "data.csv"),
     "check-sensor": ("check-sensor", "model", "minute.csv"),

@@ -8,6 +8,7 @@ add_library(har STATIC
   src/har_conv.c
   src/har_dot.c
   src/har_dot_dsp.c
+  src/har_move.c
   src/har_softmax.c
 )
 target_include_directories(har PUBLIC include)

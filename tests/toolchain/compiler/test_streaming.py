@@ -5,13 +5,15 @@ import re
 
 import numpy as np
 import pytest
+from scipy import signal as scipy_signal
 
+import hartool
 from hartool.bundling.exportable import TrainedModel
-from hartool.compiler.graph import NONE, SAME, VALID, constant, reshape
+from hartool.compiler.graph import NONE, RELU, SAME, VALID, constant, reshape
 from hartool.compiler.readers.flatbuffer import write_tflite
 from hartool.models.base import Backend
 from hartool.models.networks.network_model import FloatNetworkModel, NetworkModel, input_scaling
-from support import needs
+from support import needs, synthetic
 from support.foreign_graphs import ImageBuilder, as_float
 from support.graphs import Builder, small_cnn, unchanged
 from support.running import classified, on_emulator, streamed
@@ -112,3 +114,84 @@ def test_2d_and_float_networks_with_normalisation_between_their_layers(trained, 
         model = with_network(model, write_tflite(graph))
     streamed_layers, layers = map(int, re.findall(r"(\d+) of (\d+) layers", assert_streams(model))[0])
     assert layers - streamed_layers == 2
+
+
+@needs.micro
+@pytest.mark.parametrize("seed", range(8))
+def test_padded_and_branching_networks(trained, seed):
+    builder = Builder(seed, 100, 6, plain=True)
+    x = builder.conv(builder.source, 8, RELU, taps=3, stride=2, dilation=1, padding=builder.choose(SAME, VALID))
+    for _ in range(2):
+        x = builder.conv(x, 16, RELU, taps=builder.pick(2, 6), stride=1, dilation=builder.choose(1, 1, 2), padding=SAME)
+        branch = builder.choose(builder.conv, builder.depthwise)(x, taps=3, stride=1, dilation=1, padding=SAME)
+        if branch.shape == x.shape:
+            x = builder.arithmetic(x, branch)
+        else:
+            other = builder.pool(branch, taps=builder.pick(2, 3), stride=1, padding=SAME)
+            joined = branch.like((*branch.shape[:-1], 2 * branch.shape[-1]))
+            x = builder.add("CONCATENATION", [branch, other], joined, "ConcatenationOptions", Axis=-1)
+    tflite = builder.tflite(builder.softmax(builder.dense(x, 3, flatten=True, fused=NONE)))
+    assert "padding" in assert_streams(with_network(trained("rf", window=100, overlap=0.88), tflite))
+
+
+@needs.micro
+def test_each_column_is_computed_as_its_samples_come(trained):
+    builder = Builder(0, 100, 6, plain=True)
+    x = builder.source
+    for taps, stride in ((5, 2), (5, 2), (3, 1)):
+        x = builder.conv(x, 16, RELU, taps=taps, stride=stride, dilation=1, padding=VALID)
+    tflite = builder.tflite(builder.softmax(builder.dense(builder.reduce(x, "MEAN"), 3, flatten=True, fused=NONE)))
+    exportable = TrainedModel(with_network(trained("rf", window=100, overlap=0.76), tflite))
+    assert_streams(exportable.model)
+    cases = exportable.cases("c")
+    bench = on_emulator(exportable, cases)
+    hop = [bench.push(sample).instructions for sample in cases.samples[:124]][100:]
+    assert max(hop) < sum(hop) / 3
+
+
+@pytest.mark.parametrize("size", [1, 7, 32])
+def test_a_block_gives_what_its_samples_give_one_by_one(trained, size):
+    exportable = TrainedModel(trained("rf"))
+    cases = exportable.cases("c")
+    bench = on_emulator(exportable, cases, roots=["har_push_block"])
+    result_bytes = 2 * (cases.answers.shape[1] + 1)  # with the novelty
+    source, target = bench.library.allocate(cases.samples[:size].nbytes), bench.library.allocate(5 * result_bytes)
+    answers = []
+    for start in range(0, 130, size):
+        block = cases.samples[start : min(start + size, 130)]
+        bench.library.write(source, block.tobytes())
+        count = bench.call("push_block", source, len(block), target).result
+        assert count <= -(-len(block) // exportable.hop)
+        answers += [bench.library.read(target + index * result_bytes, result_bytes) for index in range(count)]
+    found = np.frombuffer(b"".join(answers), np.uint16).reshape(len(answers), -1)[:, :-1]
+    np.testing.assert_array_equal(found, cases.answers[:10])
+
+
+@pytest.mark.parametrize(
+    ("changes", "method"),
+    [
+        ({"magnitudes": True}, "running"),
+        ({"lowpass_hz": 4, "magnitudes": True}, "running"),
+        ({"lowpass_hz": 4, "options": {"features": ("median",)}}, "whole"),
+        pytest.param(
+            {"model": "cnn", "lowpass_hz": 4, "options": {"steps": 20}}, "reusing", marks=[needs.nn, needs.micro]
+        ),
+    ],
+)
+def test_a_stream_conditions_each_sample_once(changes, method):
+    model = hartool.train(
+        synthetic.dataset(samples=200), hartool.Settings(**{"model": "rf", "window": 40} | changes)
+    ).model
+    exportable = TrainedModel(model)
+    assert exportable.generate(Backend()).streaming.startswith(method)
+    cases = exportable.cases("c")
+    bench, recording = on_emulator(exportable, cases), cases.samples[: cases.recordings[1]]
+    answers, _ = streamed(bench, recording)
+    np.testing.assert_array_equal(answers, cases.streamed_answers[: len(answers)])
+    np.testing.assert_array_equal(classified(bench, range(5)), cases.answers[:5])
+    if "lowpass_hz" in changes:
+        sections = scipy_signal.butter(4, 4, fs=50, output="sos")
+        at_rest = scipy_signal.sosfilt_zi(sections)[:, :, None] * recording[0]
+        wanted, _ = scipy_signal.sosfilt(sections, recording, axis=0, zi=at_rest)
+        filtered = model.conditioning.apply(model.replay_corpus().all()).corpus.samples
+        np.testing.assert_allclose(filtered[: len(recording), :6], wanted, atol=1)

@@ -100,7 +100,9 @@ def _take_replay_options(flags: Flags) -> "ReplayOptions":
         connection=Connection(**{field.name: flags[field.name] for field in dataclasses.fields(Connection)}),
         windows=_window_count(flags["windows"]),
         stream=flags["stream"],
-        budgets=Budgets(flags["max_latency"], flags["max_flash"], flags["max_ram"], flags["min_accuracy"], flags["max_current"]),
+        budgets=Budgets(
+            flags["max_latency"], flags["max_flash"], flags["max_ram"], flags["min_accuracy"], flags["max_current"]
+        ),
         baseline=flags["baseline"],
         tolerances=flags["tolerance"] or {},
         any_baseline=flags["any_baseline"],

@@ -9,7 +9,17 @@ import cloup
 from hartool.cli import ui
 from hartool.cli.idle_flags import warn_of_idle_flags, warn_of_repeated_lists
 from hartool.cli.overwrites import check_overwrites
-from hartool.cli.parameters import HERTZ, MICROAMPS, MILLISECONDS, OUTPUT_FILE, PATH, SIZE, Decorator, Names, declared_flag
+from hartool.cli.parameters import (
+    HERTZ,
+    MICROAMPS,
+    MILLISECONDS,
+    OUTPUT_FILE,
+    PATH,
+    SIZE,
+    Decorator,
+    Names,
+    declared_flag,
+)
 from hartool.data.description import Description
 from hartool.models.base import ModelFamily
 from hartool.models.catalogue import FAMILIES, MODELS, model_options

@@ -41,7 +41,9 @@ def _take_goal(flags: Flags) -> "Goal":
     unlimited = flags["seconds"] is None and not flags["trials"]
     return Goal(
         target=load_target(flags["target"]),
-        budgets=Budgets(flags["max_latency"], flags["max_flash"], flags["max_ram"], max_current_ua=flags["max_current"]),
+        budgets=Budgets(
+            flags["max_latency"], flags["max_flash"], flags["max_ram"], max_current_ua=flags["max_current"]
+        ),
         seconds=Goal.seconds if unlimited else flags["seconds"],
         trials=flags["trials"],
         compiler=flags["compiler"],
@@ -76,7 +78,9 @@ def _nothing_fits(result: "Search") -> CheckFailed:
     if miss:
         _show_choice("nearest miss", miss)
         broken = [
-            name.removesuffix("_bytes").removesuffix("_na") for name, limit in result.limits.items() if judged_cost(miss, name) > limit
+            name.removesuffix("_bytes").removesuffix("_na")
+            for name, limit in result.limits.items()
+            if judged_cost(miss, name) > limit
         ]
         which = f" for {' and '.join(broken)}"
     return CheckFailed(f"No model fits. Raise the budget{which}, or search for longer.")

@@ -13,7 +13,7 @@ from hartool.data.windows import Corpus, cut
 from hartool.models.base import SCORE_ONE
 from hartool.models.card import is_unrepaired
 from hartool.models.decision import UNKNOWN
-from hartool.models.model import Model, streamed_scores
+from hartool.models.model import Model
 from hartool.training import metrics
 from hartool_hil.naming import unknown_name
 from hartool_targets.errors import InputError
@@ -68,9 +68,7 @@ def predict(model: Model, dataset: Dataset) -> list[Prediction]:
     windows = corpus.all()
     recordings = windows.recordings
     starts = windows.starts - corpus.edges[recordings]  # in samples, from the start of each window's recording
-    answers = model.decision.answers(
-        streamed_scores(model.classifier, model.decision, model.conditioning.apply(windows))
-    )
+    answers = model.decision.answers(model.streamed(windows).scores)
     predictions = []
     rows = zip(recordings.tolist(), starts, answers, windows.labels, windows.steady.tolist(), strict=True)
     for recording, start, answer, truth, steady in rows:

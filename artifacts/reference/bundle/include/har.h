@@ -21,7 +21,7 @@ extern "C" {
 /* Identifies the model and its back end. The manifest and the README give the same. */
 #define HAR_MODEL_HASH "a6038b74fbd860c9"
 /* Identifies this C as export wrote it, whatever its prefix and whichever form it is in. */
-#define HAR_SOURCE_HASH "48ee45a46dd22c59"
+#define HAR_SOURCE_HASH "c5359f07cd89c722"
 
 /* A sample is one int16 for each channel, in this order:
  *
@@ -58,17 +58,18 @@ typedef struct {
 } har_result_t;
 
 /* All working memory. It belongs to the caller, and its members are private. One har_t serves one thread at a time.
- * It takes 784 bytes, with 216 of stack and 9632 of flash (cortex-m4f, zig cc 0.17.1 -O2).
+ * It takes 792 bytes, with 224 of stack and 7736 of flash (cortex-m4f, zig cc 0.17.1 -O2).
  */
 typedef struct {
     uint32_t arena[124]; /* the network's tensors, each in turn */
     int8_t output[HAR_OUTPUTS]; /* of the softmax: 256 * probability - 128 */
-    int8_t kept0[72]; /* [12][6]: the latest rows that layer 1 reads */
-    int8_t kept1[64]; /* [8][8]: the latest rows that layer 2 reads */
+    int8_t kept0[84]; /* [14][6]: the latest rows that layer 1 reads */
+    int8_t kept1[56]; /* [7][8]: the latest rows that layer 2 reads */
     int8_t kept2[64]; /* [4][16]: the latest rows that layer 3 reads */
     int8_t kept3[80]; /* [5][16]: the latest rows that layer 4 reads */
     int16_t filled; /* samples of this hop */
     int16_t hops_to_go; /* before the first result */
+    uint16_t turn, turn_at; /* the next entry of har_turns, and a copy of its sample */
 } har_t;
 
 /* Prepares `har`, or forgets the samples pushed so far. Call it first, and after any gap in the samples. */
@@ -77,6 +78,11 @@ void har_init(har_t *har);
 /* Takes the next sample. Returns true, and fills `result`, at the end of the first window and then once a hop.
  * It works by reusing columns: 3 of 7 layers compute only the rows that a hop adds. */
 bool har_push(har_t *har, const int16_t sample[HAR_CHANNELS], har_result_t *result);
+
+/* Takes the next `count` samples, which lie one after another as a sensor's FIFO gives them. It does what har_push()
+ * would for each, and returns how many results it has written. `results` needs room for HAR_MOST_RESULTS(count). */
+int32_t har_push_block(har_t *har, const int16_t *samples, int32_t count, har_result_t *results);
+#define HAR_MOST_RESULTS(count) (((count) + HAR_HOP - 1) / HAR_HOP)
 
 /* Classifies one window on its own, and leaves a stream undisturbed. Before C23, -pedantic wants an array that is not
  * const to be passed as HAR_CONST_WINDOW(array). */

@@ -9,6 +9,7 @@
 #include "har_softmax.h"
 #include "har_arena.h"
 #include "har_pool.h"
+#include "har_move.h"
 #include "har_test.h"
 
 /* Designated initialisers are C99. These compilers take them in any C++ too, but remark on it before C++20. */
@@ -51,25 +52,25 @@ HAR_STEP void har_input(const int16_t (*window)[6], int8_t *to)
 /* convolution, 5 taps, stride 2: [40][6] to [18][8] */
 HAR_STEP void har_layer1(const int8_t *from, int8_t *to, uint32_t *scratch)
 {
-    const int32_t in_rows = 40, out_rows = 18;
+    const int32_t first_row = 0, in_rows = 40, out_rows = 18;
 
-    har_conv(&har_layer1_conv, from, in_rows, to, out_rows, scratch);
+    har_conv(from, to, scratch, &har_layer1_conv, first_row, in_rows, out_rows);
 }
 
 /* convolution, 5 taps, stride 2: [18][8] to [7][16] */
 HAR_STEP void har_layer2(const int8_t *from, int8_t *to, uint32_t *scratch)
 {
-    const int32_t in_rows = 18, out_rows = 7;
+    const int32_t first_row = 0, in_rows = 18, out_rows = 7;
 
-    har_conv(&har_layer2_conv, from, in_rows, to, out_rows, scratch);
+    har_conv(from, to, scratch, &har_layer2_conv, first_row, in_rows, out_rows);
 }
 
 /* convolution, 3 taps: [7][16] to [5][16] */
 HAR_STEP void har_layer3(const int8_t *from, int8_t *to, uint32_t *scratch)
 {
-    const int32_t in_rows = 7, out_rows = 5;
+    const int32_t first_row = 0, in_rows = 7, out_rows = 5;
 
-    har_conv(&har_layer3_conv, from, in_rows, to, out_rows, scratch);
+    har_conv(from, to, scratch, &har_layer3_conv, first_row, in_rows, out_rows);
 }
 
 /* mean, 5 taps: [5][16] to [1][16] */
@@ -98,17 +99,17 @@ HAR_STEP void har_layer4(const int8_t *from, int8_t *to)
 /* dense: [1][16] to [1][16] */
 HAR_STEP void har_layer5(const int8_t *from, int8_t *to, uint32_t *scratch)
 {
-    const int32_t in_rows = 1, out_rows = 1;
+    const int32_t first_row = 0, in_rows = 1, out_rows = 1;
 
-    har_conv(&har_layer5_conv, from, in_rows, to, out_rows, scratch);
+    har_conv(from, to, scratch, &har_layer5_conv, first_row, in_rows, out_rows);
 }
 
 /* dense: [1][16] to [1][3] */
 HAR_STEP void har_layer6(const int8_t *from, int8_t *to, uint32_t *scratch)
 {
-    const int32_t in_rows = 1, out_rows = 1;
+    const int32_t first_row = 0, in_rows = 1, out_rows = 1;
 
-    har_conv(&har_layer6_conv, from, in_rows, to, out_rows, scratch);
+    har_conv(from, to, scratch, &har_layer6_conv, first_row, in_rows, out_rows);
 }
 
 /* softmax: 3 classes */
@@ -119,41 +120,60 @@ HAR_STEP void har_layer7(const int8_t *from, int8_t *to, uint32_t *scratch)
     har_softmax(&har_layer7_softmax, from, to, rows, scratch);
 }
 
-/* convolution, 5 taps, stride 2: [12][6] to [4][8] */
+/* convolution, 5 taps, stride 2: [14][6] to [4][8] */
 HAR_STEP void har_layer1_hop(const int8_t *from, int8_t *to, uint32_t *scratch)
 {
-    const int32_t in_rows = 12, out_rows = 4;
+    const int32_t first_row = 0, in_rows = 14, out_rows = 4;
 
-    har_conv(&har_layer1_conv, from, in_rows, to, out_rows, scratch);
+    har_conv(from, to, scratch, &har_layer1_conv, first_row, in_rows, out_rows);
 }
 
-/* convolution, 5 taps, stride 2: [8][8] to [2][16] */
+/* convolution, 5 taps, stride 2: [7][8] to [2][16] */
 HAR_STEP void har_layer2_hop(const int8_t *from, int8_t *to, uint32_t *scratch)
 {
-    const int32_t in_rows = 8, out_rows = 2;
+    const int32_t first_row = 0, in_rows = 7, out_rows = 2;
 
-    har_conv(&har_layer2_conv, from, in_rows, to, out_rows, scratch);
+    har_conv(from, to, scratch, &har_layer2_conv, first_row, in_rows, out_rows);
 }
 
 /* convolution, 3 taps: [4][16] to [2][16] */
 HAR_STEP void har_layer3_hop(const int8_t *from, int8_t *to, uint32_t *scratch)
 {
-    const int32_t in_rows = 4, out_rows = 2;
+    const int32_t first_row = 0, in_rows = 4, out_rows = 2;
 
-    har_conv(&har_layer3_conv, from, in_rows, to, out_rows, scratch);
+    har_conv(from, to, scratch, &har_layer3_conv, first_row, in_rows, out_rows);
 }
 
-/* Does a hop's work, and drops the oldest rows. Returns whether there is a whole window, and so `scores`. */
+/* Does the work whose turn comes with this sample of the hop. */
+HAR_STEP void har_work(har_t *har, int32_t filled)
+{
+    for (const har_turn_t *turn = har_turns + har->turn; turn->sample == filled; turn++) {
+        switch (turn->layer) {
+        case 1:
+            har_layer1_hop(har->kept0, har->kept1 + HAR_KEPT1_OLD_VALUES,
+                           HAR_ARENA_SCRATCH(har, HAR_PUSH_LAYER1_HOP_SCRATCH_AT));
+            break;
+        case 2:
+            har_layer2_hop(har->kept1, har->kept2 + HAR_KEPT2_OLD_VALUES,
+                           HAR_ARENA_SCRATCH(har, HAR_PUSH_LAYER2_HOP_SCRATCH_AT));
+            break;
+        default:
+            har_layer3_hop(har->kept2, har->kept3 + HAR_KEPT3_OLD_VALUES,
+                           HAR_ARENA_SCRATCH(har, HAR_PUSH_LAYER3_HOP_SCRATCH_AT));
+            break;
+        }
+        har->turn++;
+        har->turn_at = turn[1].sample;
+    }
+}
+
+/* Ends a hop's work, and drops the oldest rows. Returns whether there is a whole window, and so `scores`. */
 HAR_STEP bool har_end_hop(har_t *har, uint16_t *scores)
 {
     const bool complete = har->hops_to_go == 0;
 
-    har_layer1_hop(har->kept0, har->kept1 + HAR_KEPT1_OLD_VALUES,
-                   HAR_ARENA_SCRATCH(har, HAR_PUSH_LAYER1_HOP_SCRATCH_AT));
-    har_layer2_hop(har->kept1, har->kept2 + HAR_KEPT2_OLD_VALUES,
-                   HAR_ARENA_SCRATCH(har, HAR_PUSH_LAYER2_HOP_SCRATCH_AT));
-    har_layer3_hop(har->kept2, har->kept3 + HAR_KEPT3_OLD_VALUES,
-                   HAR_ARENA_SCRATCH(har, HAR_PUSH_LAYER3_HOP_SCRATCH_AT));
+    har->turn = 0;
+    har->turn_at = har_turns[0].sample;
     if (complete) {
         har_layer4(har->kept3, HAR_ARENA_TENSOR(har, HAR_PUSH_LAYER4_OUTPUT_AT));
         har_layer5(HAR_ARENA_TENSOR(har, HAR_PUSH_LAYER4_OUTPUT_AT), HAR_ARENA_TENSOR(har, HAR_PUSH_LAYER5_OUTPUT_AT),
@@ -169,16 +189,16 @@ HAR_STEP bool har_end_hop(har_t *har, uint16_t *scores)
     } else {
         har->hops_to_go--;
     }
-    har_copy(har->kept0, har->kept0 + HAR_KEPT0_NEW_VALUES, HAR_KEPT0_OLD_VALUES * (int32_t)sizeof *har->kept0);
-    har_copy(har->kept1, har->kept1 + HAR_KEPT1_NEW_VALUES, HAR_KEPT1_OLD_VALUES * (int32_t)sizeof *har->kept1);
-    har_copy(har->kept2, har->kept2 + HAR_KEPT2_NEW_VALUES, HAR_KEPT2_OLD_VALUES * (int32_t)sizeof *har->kept2);
-    har_copy(har->kept3, har->kept3 + HAR_KEPT3_NEW_VALUES, HAR_KEPT3_OLD_VALUES * (int32_t)sizeof *har->kept3);
+    har_move(har->kept0, har->kept0 + HAR_KEPT0_NEW_VALUES, HAR_KEPT0_OLD_VALUES * (int32_t)sizeof *har->kept0);
+    har_move(har->kept1, har->kept1 + HAR_KEPT1_NEW_VALUES, HAR_KEPT1_OLD_VALUES * (int32_t)sizeof *har->kept1);
+    har_move(har->kept2, har->kept2 + HAR_KEPT2_NEW_VALUES, HAR_KEPT2_OLD_VALUES * (int32_t)sizeof *har->kept2);
+    har_move(har->kept3, har->kept3 + HAR_KEPT3_NEW_VALUES, HAR_KEPT3_OLD_VALUES * (int32_t)sizeof *har->kept3);
     har->filled = 0;
     return complete;
 }
 
 /* Names the first class that has the highest score. */
-static void har_decide(har_result_t *result)
+HAR_STEP void har_decide(har_result_t *result)
 {
     int32_t best = 0;
 
@@ -191,7 +211,7 @@ static void har_decide(har_result_t *result)
     result->novelty = 0;
 }
 
-void har_init(har_t *har)
+HAR_NOT_INLINED void har_init(har_t *har)
 {
     har_fill(har->kept0, 0, sizeof har->kept0);
     har_fill(har->kept1, 0, sizeof har->kept1);
@@ -200,6 +220,8 @@ void har_init(har_t *har)
     /* Hops are counted back from the end of the first window, so the first may be short. */
     har->filled = (HAR_HOP - HAR_WINDOW % HAR_HOP) % HAR_HOP;
     har->hops_to_go = (HAR_WINDOW - 1) / HAR_HOP;
+    har->turn = 0; /* the first that falls within that hop */
+    har->turn_at = har_turns[0].sample;
 }
 
 void har_extract(har_t *har, const int16_t window[HAR_WINDOW][HAR_CHANNELS])
@@ -241,18 +263,34 @@ void har_classify(har_t *har, const int16_t window[HAR_WINDOW][HAR_CHANNELS], ha
     har_decide(result);
 }
 
-bool har_push(har_t *har, const int16_t sample[HAR_CHANNELS], har_result_t *result)
+HAR_NOT_INLINED bool har_push(har_t *har, const int16_t sample[HAR_CHANNELS], har_result_t *result)
 {
     uint16_t *const scores = result->scores;
     const int32_t filled = har->filled;
 
-    har_quantize(sample, har->kept0 + HAR_KEPT0_OLD_VALUES + filled * HAR_CHANNELS);
+    har_quantize(sample, har->kept0 + HAR_KEPT0_OLD_VALUES + filled * HAR_INPUT_ROW);
     har->filled = (int16_t)(filled + 1);
+    if (har->turn_at == filled) {
+        har_work(har, filled);
+    }
     if (filled != HAR_HOP - 1 || !har_end_hop(har, scores)) {
         return false;
     }
     har_decide(result);
     return true;
+}
+
+int32_t har_push_block(har_t *har, const int16_t *samples, int32_t count, har_result_t *results)
+{
+    har_result_t result;
+    int32_t made = 0;
+
+    for (; count > 0; count--, samples += HAR_CHANNELS) {
+        if (har_push(har, samples, &result)) {
+            har_copy(&results[made++], &result, sizeof result);
+        }
+    }
+    return made;
 }
 
 #define HAR_TEST_TOLERANCE 0 /* how far a score may be from the host's, out of HAR_SCORE_ONE */
@@ -272,6 +310,7 @@ bool har_selftest(har_t *har)
         for (int32_t at = 0; at < HAR_WINDOW; at++) {
             int16_t sample[HAR_CHANNELS];
 
+            HAR_UNROLL(1)
             for (int32_t channel = 0; channel < HAR_CHANNELS; channel++) {
                 /* Two values: the centre and the amplitude. */
                 const int16_t *const shape = har_test_shapes + 2 * (test * HAR_CHANNELS + channel);
@@ -280,6 +319,7 @@ bool har_selftest(har_t *har)
             }
             complete = har_push(har, sample, &result);
         }
+        HAR_UNROLL(1)
         for (int32_t index = 0; index < HAR_CLASSES; index++) {
             passed = passed && complete &&
                      har_test_close(result.scores[index], har_test_scores[test * HAR_CLASSES + index],
@@ -322,7 +362,7 @@ void har_to_counts(const float physical[HAR_CHANNELS], int16_t sample[HAR_CHANNE
 }
 
 HAR_BUILD_SECTION const char har_build_info[] =
-    "sources=48ee45a46dd22c59\n"
+    "sources=c5359f07cd89c722\n"
     "compiler=" HAR_BUILD_COMPILER "\n"
     "options=" HAR_BUILD_OPTIONS "\n"
     "path=" HAR_BUILD_PATH "\n"

@@ -17,15 +17,42 @@ HAR_INLINE void har_widen(const int8_t *in, uint32_t *to, int32_t step)
     to[step] = (uint16_t)in[1] | (uint32_t)(uint16_t)in[3] << 16;
 }
 
-/* Widens groups that lie `in_step` bytes apart, and returns where the next would go. */
-HAR_STEP uint32_t *har_widen_run(const int8_t *in, int32_t in_step, int32_t groups, uint32_t *to, int32_t step)
+/* Widens neighbouring groups into neighbouring words. */
+HAR_STEP void har_widen_run(const int8_t *in, int32_t groups, uint32_t *to)
 {
-    do {
-        har_widen(in, to, step);
-        in += in_step;
-        to += HAR_DOT_GROUP_WORDS * step;
-    } while (--groups);
-    return to;
+    const int8_t *const end = in + HAR_DOT_GROUP * groups;
+
+#if HAR_DSP
+    /* Two groups at a time, after any odd one. The registers are named for the reasons below. */
+    if (har_reaches_words(in, HAR_DOT_GROUP)) {
+        __asm__ volatile("tst %[groups], #1\n"
+                         "bne 2f\n"
+                         "1: ldr r6, [%[in], #4]\n"
+                         "ldr r4, [%[in]], #8\n"
+                         "sxtb16 r12, r6, ror #8\n"
+                         "sxtb16 r5, r4, ror #8\n"
+                         "sxtb16 r6, r6\n"
+                         "sxtb16 r4, r4\n"
+                         "stm %[to]!, {r4, r5, r6, r12}\n"
+                         "3: cmp %[in], %[end]\n"
+                         "bne 1b\n"
+                         "b 4f\n"
+                         "2: ldr r4, [%[in]], #4\n"
+                         "sxtb16 r5, r4, ror #8\n"
+                         "sxtb16 r4, r4\n"
+                         "stm %[to]!, {r4, r5}\n"
+                         "b 3b\n"
+                         "4:"
+                         : [in] "+&r"(in), [to] "+&r"(to)
+                         : [groups] "r"(groups), [end] "r"(end)
+                         : "r4", "r5", "r6", "r12", "cc", "memory");
+        return;
+    }
+#endif
+    HAR_UNROLL(1)
+    for (; in < end; in += HAR_DOT_GROUP, to += HAR_DOT_GROUP_WORDS) {
+        har_widen(in, to, 1);
+    }
 }
 
 /* Widens three columns that start `apart` bytes from each other, and lie wholly inside the input. */
@@ -62,25 +89,29 @@ HAR_STEP void har_widen_three(const int8_t *in, int32_t apart, int32_t groups, u
     }
 }
 
-/* Widens any column: it may hang over an end, where it reads as the zero point, or have gaps between its taps. */
-HAR_STEP void har_widen_column(const har_conv_t *layer, const int8_t *in, int32_t in_rows, int32_t row, uint32_t *to,
-                               int32_t step)
+/* Widens so many taps from `row` on, into words that lie `step` apart. A row outside the input is all zero points. */
+HAR_STEP void har_widen_taps(const har_conv_t *layer, const int8_t *in, int32_t in_rows, int32_t row, int32_t taps,
+                             uint32_t *to, int32_t step)
 {
     const int32_t channels = layer->channels;
     int8_t zeros[HAR_DOT_GROUP], group[HAR_DOT_GROUP] = {0, 0, 0, 0};
-    int32_t tap, held = 0; /* `group` holds this many values that are not yet widened */
+    int32_t held = 0; /* `group` holds this many values that are not yet widened */
 
     zeros[0] = zeros[1] = zeros[2] = zeros[3] = layer->in_zero;
-    for (tap = layer->taps; tap > 0; tap--, row += layer->dilation) {
+    for (; taps > 0; taps--, row += layer->dilation) {
         const int32_t inside = row >= 0 && row < in_rows; /* 1 or 0: outside, `from` stays on the zeros */
         const int8_t *from = inside ? in + row * channels : zeros;
         int32_t left = channels;
 
         while (left > 0) {
             if (held == 0 && left >= HAR_DOT_GROUP) {
-                to = har_widen_run(from, HAR_DOT_GROUP * inside, left >> HAR_DOT_GROUP_BITS, to, step);
-                from += (left & ~(HAR_DOT_GROUP - 1)) * inside;
-                left &= HAR_DOT_GROUP - 1;
+                HAR_UNROLL(1)
+                do {
+                    har_widen(from, to, step);
+                    from += HAR_DOT_GROUP * inside;
+                    to += HAR_DOT_GROUP_WORDS * step;
+                    left -= HAR_DOT_GROUP;
+                } while (left >= HAR_DOT_GROUP);
                 continue;
             }
             group[held++] = *from;
@@ -98,39 +129,45 @@ HAR_STEP void har_widen_column(const har_conv_t *layer, const int8_t *in, int32_
     }
 }
 
-void har_conv(const har_conv_t *layer, const int8_t *in, int32_t in_rows, int8_t *out, int32_t out_rows,
-              uint32_t *columns)
+void har_widen_any(const har_conv_t *layer, const int8_t *in, int32_t in_rows, int32_t row, int32_t count,
+                   uint32_t *columns)
 {
-    const int32_t channels = layer->channels, stride = layer->stride, apart = stride * channels;
+    const int32_t taps = layer->taps + (layer->slides ? (count - 1) * layer->stride : 0);
+    const int32_t runs = layer->slides ? 1 : count;
+
+    HAR_UNROLL(1)
+    for (int32_t run = 0; run < runs; run++, row += layer->stride) {
+        har_widen_taps(layer, in, in_rows, row, taps, columns + run, runs);
+    }
+}
+
+void har_conv(const int8_t *in, int8_t *out, uint32_t *columns, const har_conv_t *layer, int32_t first_row,
+              int32_t in_rows, int32_t out_rows)
+{
+    const int32_t channels = layer->channels, apart = layer->stride * channels;
     const int32_t groups = (layer->taps * channels + (HAR_DOT_GROUP - 1)) >> HAR_DOT_GROUP_BITS;
     /* A column that starts between the first byte and this one is a single run of whole words. */
     const int32_t last_plain = layer->dilation == 1 ? in_rows * channels - HAR_DOT_GROUP * groups : -1;
-    int32_t row = -layer->pad_before;
+    int32_t row = first_row;
 
     while (out_rows > 0) {
         const int32_t count = out_rows >= HAR_DOT_COLUMNS ? HAR_DOT_COLUMNS : 1;
-        int32_t at = row * channels, column;
+        const int32_t at = row * channels, to_last = (count - 1) * apart;
 
-        if (count == HAR_DOT_COLUMNS && at >= 0 && at + (HAR_DOT_COLUMNS - 1) * apart <= last_plain) {
-            har_widen_three(in + at, apart, groups, columns);
+        if (at < 0 || at + to_last > last_plain) {
+            layer->widen_any(layer, in, in_rows, row, count, columns);
+        } else if (count == 1 || layer->slides) {
+            har_widen_run(in + at, groups + (to_last >> HAR_DOT_GROUP_BITS), columns);
         } else {
-            for (column = 0; column < count; column++, at += apart) {
-                if (at >= 0 && at <= last_plain) {
-                    har_widen_run(in + at, HAR_DOT_GROUP, groups, columns + column, count);
-                } else {
-                    har_widen_column(layer, in, in_rows, row + column * stride, columns + column, count);
-                }
-            }
+            har_widen_three(in + at, apart, groups, columns);
         }
         if (layer->pairs != NULL) {
-            har_dot_t *const dot = count == HAR_DOT_COLUMNS ? layer->dot3 : har_dot1;
-
-            dot(columns, layer->pairs, out, HAR_DOT_SHAPE(groups, layer->filters));
+            (count == 1 ? layer->dot1 : layer->dot3)(columns, layer->pairs, out, HAR_DOT_SHAPE(groups, layer->filters));
         }
-        if (layer->finish != NULL) {
-            layer->finish(layer, columns, out, count);
+        if (layer->rest != NULL) {
+            layer->rest->finish(layer, columns, out, count);
         }
-        row += count * stride;
+        row += count * layer->stride;
         out += count * layer->filters;
         out_rows -= count;
     }
@@ -139,26 +176,29 @@ void har_conv(const har_conv_t *layer, const int8_t *in, int32_t in_rows, int8_t
 void har_conv_finish(const har_conv_t *layer, const uint32_t *columns, int8_t *out, int32_t count)
 {
     const int32_t groups = (layer->taps * layer->channels + (HAR_DOT_GROUP - 1)) >> HAR_DOT_GROUP_BITS;
-    const int32_t low = layer->low, high = layer->high;
+    const har_conv_rest_t *const rest = layer->rest;
+    const int32_t low = rest->low, high = rest->high;
+    /* In words: from one column to the next, and from one word of a column to the next. */
+    const int32_t apart = layer->slides ? layer->stride * layer->channels / 2 : 1, step = layer->slides ? 1 : count;
     int32_t index, column, group;
 
-    for (index = 0; index < layer->lone_count; index++) {
-        const har_lone_filter_t *const filter = &layer->lone[index];
+    for (index = 0; index < rest->lone_count; index++) {
+        const har_lone_filter_t *const filter = &rest->lone[index];
 
         for (column = 0; column < count; column++) {
-            const int8_t *weights = layer->lone_weights + HAR_DOT_GROUP * groups * index;
-            const uint32_t *values = columns + column;
+            const int8_t *weights = rest->lone_weights + HAR_DOT_GROUP * groups * index;
+            const uint32_t *values = columns + column * apart;
             uint32_t sum = (uint32_t)filter->bias;
             int32_t scaled;
 
-            for (group = 0; group < groups; group++, weights += HAR_DOT_GROUP, values += HAR_DOT_GROUP_WORDS * count) {
+            for (group = 0; group < groups; group++, weights += HAR_DOT_GROUP, values += HAR_DOT_GROUP_WORDS * step) {
                 /* A widened group is the words (v0, v2) and (v1, v3). */
                 sum += (uint32_t)(weights[0] * (int16_t)values[0] + weights[2] * (int16_t)(values[0] >> 16) +
-                                  weights[1] * (int16_t)values[count] + weights[3] * (int16_t)(values[count] >> 16));
+                                  weights[1] * (int16_t)values[step] + weights[3] * (int16_t)(values[step] >> 16));
             }
             scaled = har_requantize((int32_t)sum, filter->mantissa, filter->shift);
             scaled = har_clamp(scaled, -HAR_BEYOND_INT8, HAR_BEYOND_INT8);
-            out[column * layer->filters + filter->channel] = har_saturate8(scaled + layer->out_zero);
+            out[column * layer->filters + filter->channel] = har_saturate8(scaled + rest->out_zero);
         }
     }
     if (low != INT8_MIN || high != INT8_MAX) {

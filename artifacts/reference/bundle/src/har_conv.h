@@ -15,30 +15,46 @@ typedef struct {
 } har_lone_filter_t;
 
 typedef struct har_conv har_conv_t;
+typedef struct har_conv_rest har_conv_rest_t;
+
+/* Widens columns of any kind: they may hang over an end of the input, or have gaps between their taps. `row` is the
+ * first of the first column. */
+typedef void har_widen_any_t(const har_conv_t *layer, const int8_t *in, int32_t in_rows, int32_t row, int32_t count,
+                             uint32_t *columns);
 
 /* Completes `count` output rows: runs the lone filters, and applies a clamp that is narrower than int8. */
 typedef void har_conv_finish_t(const har_conv_t *layer, const uint32_t *columns, int8_t *out, int32_t count);
 
-struct har_conv {
-    const uint32_t *pairs;     /* see har_dot.h; NULL if every filter is a lone one */
-    har_dot_t *dot3;           /* NULL if the layer never has three rows to do */
-    har_conv_finish_t *finish; /* har_conv_finish, or NULL if there are no lone filters and no narrower clamp */
+/* What few layers need. */
+struct har_conv_rest {
+    har_conv_finish_t *finish; /* har_conv_finish */
     const har_lone_filter_t *lone;
     const int8_t *lone_weights; /* [lone_count][HAR_DOT_GROUP * groups] */
     uint16_t lone_count;
-    uint16_t channels, filters;                  /* values in a row of the input, and of the output */
-    uint16_t taps, stride, dilation, pad_before; /* in rows */
-    int8_t in_zero, out_zero;                    /* the values that stand for 0 */
-    int8_t low, high;                            /* the output's clamp */
+    int8_t out_zero;  /* the value that stands for 0 */
+    int8_t low, high; /* the output's clamp */
 };
 
-/* Runs the layer.
+/* A pointer is NULL if the layer has no use for it, so that the linker can leave that code out. */
+struct har_conv {
+    const uint32_t *pairs; /* see har_dot.h */
+    har_dot_t *dot1, *dot3;
+    har_widen_any_t *widen_any;
+    const har_conv_rest_t *rest;
+    uint16_t channels, filters;      /* values in a row of the input, and of the output */
+    uint16_t taps, stride, dilation; /* in rows */
+    int8_t in_zero;                  /* the value that stands for 0 */
+    uint8_t slides;                  /* whether dot3 takes its columns as one run; see har_tailored.h */
+};
+
+/* Runs the layer. The first output row reads from `first_row` on, which is negative if there is padding before it.
  *
  * `columns` is scratch for three widened columns, or for one if there are fewer than three output rows. Each output row
  * is written only after all that it needs has been copied there, so `out` may trail `in` in the same memory. */
-void har_conv(const har_conv_t *layer, const int8_t *in, int32_t in_rows, int8_t *out, int32_t out_rows,
-              uint32_t *columns);
+void har_conv(const int8_t *in, int8_t *out, uint32_t *columns, const har_conv_t *layer, int32_t first_row,
+              int32_t in_rows, int32_t out_rows);
 
+har_widen_any_t har_widen_any;
 har_conv_finish_t har_conv_finish;
 
 #endif

@@ -31,11 +31,12 @@
  * keeps its registers and its stack frame to itself, and lets a profiler name it. */
 #ifdef __GNUC__
 #define HAR_INLINE static inline __attribute__((always_inline, unused, no_instrument_function))
-#define HAR_STEP static __attribute__((noinline))
+#define HAR_NOT_INLINED __attribute__((noinline))
 #else
 #define HAR_INLINE static inline
-#define HAR_STEP static
+#define HAR_NOT_INLINED
 #endif
+#define HAR_STEP static HAR_NOT_INLINED
 
 /* HAR_UNROLL(1) keeps a loop rolled, which saves flash. */
 #define HAR_PRAGMA(text) _Pragma(#text)
@@ -119,11 +120,13 @@ HAR_INLINE void har_copy(void *to, const void *from, int32_t bytes)
 #if HAR_DSP
     /* The first test is implied by the others, but clang makes a faster loop when it knows the answer early. */
     if (HAR_WORD_ALIGNMENT == 1 || (har_reaches_words(to, 4) && har_reaches_words(from, 4))) {
+        HAR_UNROLL(1)
         for (; bytes >= 4; bytes -= 4, target += 4, source += 4) {
             *(volatile har_word_t *)target = *(const har_word_t *)source;
         }
     }
 #endif
+    HAR_UNROLL(1)
     for (; bytes > 0; bytes--) {
         *target++ = *source++;
     }
@@ -134,6 +137,7 @@ HAR_INLINE void har_fill(void *to, int32_t value, int32_t bytes)
 {
     volatile uint8_t *target = (volatile uint8_t *)to;
 
+    HAR_UNROLL(1)
     for (; bytes > 0; bytes--) {
         *target++ = (uint8_t)value;
     }

@@ -6,23 +6,23 @@
 
 /* The words of a pair of filters that come before and after its weights; see har_dot.h. */
 enum { HAR_DOT_BIAS_A, HAR_DOT_BIAS_BOTH, HAR_DOT_BIAS_WORDS };
-enum { HAR_DOT_MANTISSA, HAR_DOT_OFFSET, HAR_DOT_BITS, HAR_DOT_SCALE_WORDS };
+enum { HAR_DOT_MANTISSA, HAR_DOT_OFFSET, HAR_DOT_SCALE_WORDS };
 
 /* One filter's output, from 256 times its sum. */
 HAR_INLINE int8_t har_dot_output(uint32_t times_256, const uint32_t *scale)
 {
-    const int signed_result = 1;
+    const uint32_t bits = scale[HAR_DOT_OFFSET] & HAR_DOT_BITS_MASK;
+    const uint32_t offset = scale[HAR_DOT_OFFSET] & ~(HAR_DOT_MARK | HAR_DOT_BITS_MASK);
 
-    return har_saturate8(har_requantize_folded((int32_t)times_256, (int32_t)scale[HAR_DOT_MANTISSA],
-                                               (int32_t)scale[HAR_DOT_OFFSET], (uint8_t)scale[HAR_DOT_BITS],
-                                               signed_result));
+    return har_saturate8(har_requantize_folded((int32_t)times_256, (int32_t)scale[HAR_DOT_MANTISSA], (int32_t)offset,
+                                               (int32_t)bits, /* signed_result */ 1));
 }
 
 /* A har_dot_t for `count` columns. */
 static void har_dot_columns(const uint32_t *columns, const uint32_t *pairs, int8_t *out, uint32_t shape, uint32_t count)
 {
     const uint32_t words = HAR_DOT_GROUP_WORDS * (shape & 0xFFFFu), row_bytes = shape >> 16; /* see HAR_DOT_SHAPE */
-    uint32_t advance, column, word;
+    uint32_t goes_on, column, word;
 
     do {
         const uint32_t *const scale_a = pairs + HAR_DOT_BIAS_WORDS + words;
@@ -42,10 +42,10 @@ static void har_dot_columns(const uint32_t *columns, const uint32_t *pairs, int8
             out[column * row_bytes] = har_dot_output(first << HAR_FOLDED_BITS, scale_a);
             out[column * row_bytes + 1u] = har_dot_output(both - first, scale_b);
         }
-        advance = scale_b[HAR_DOT_BITS] >> 8; /* the second byte: channels to the next pair */
-        out += advance;
+        out += scale_a[HAR_DOT_OFFSET] & HAR_DOT_MARK ? 2 : 1;
+        goes_on = scale_b[HAR_DOT_OFFSET] & HAR_DOT_MARK;
         pairs = scale_b + HAR_DOT_SCALE_WORDS;
-    } while (advance != 0);
+    } while (goes_on);
 }
 
 void har_dot1(const uint32_t *columns, const uint32_t *pairs, int8_t *out, uint32_t shape)

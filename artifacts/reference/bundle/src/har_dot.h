@@ -7,12 +7,12 @@
  * Filters come in pairs (a, b), one after the other in a table of words:
  *     bias of a, bias of a + 256 * bias of b
  *     for each group, two words in the columns' order; each halfword is weight of a + 256 * weight of b
- *     mantissa, offset, bits of a; mantissa, offset, bits of b (see har_requantize_folded)
+ *     mantissa of a, offset + bits + mark of a, and the same two of b (see har_requantize_folded)
  * SMLAD on such a word, as it is, gives a + 256 b, and after one SXTB16 it gives a. The difference is 256 b, so each
  * loaded word needs one unpacking instruction and not two. The exporter proves that no sum can overflow.
  *
- * The second byte of a pair's last word says how many channels on the next pair starts: 2, or 1 where an odd number of
- * filters makes two pairs overlap, or 0 after the last. */
+ * An offset is a multiple of 64, which leaves room for the bits and a mark. b is marked if another pair follows, and a
+ * if that starts two channels on. It starts only one on where an odd number of filters makes two pairs overlap. */
 #ifndef HAR_DOT_H
 #define HAR_DOT_H
 
@@ -22,6 +22,8 @@
 #define HAR_DOT_GROUP_BITS 2  /* dividing by HAR_DOT_GROUP, as a shift */
 #define HAR_DOT_GROUP_WORDS 2 /* words in a widened group */
 #define HAR_DOT_COLUMNS 3     /* columns that har_dot3 does at once */
+#define HAR_DOT_BITS_MASK 31u /* in the word of an offset */
+#define HAR_DOT_MARK 32u
 
 /* Runs every filter on the columns. Each column gives a row of `out`, with a byte for each filter. */
 typedef void har_dot_t(const uint32_t *columns, const uint32_t *pairs, int8_t *out, uint32_t groups_and_row_bytes);

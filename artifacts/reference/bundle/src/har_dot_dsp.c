@@ -1,43 +1,14 @@
 /* SPDX-License-Identifier: MIT */
-/* har_dot.h for cores with the DSP extension. It is assembly because the loops use all fourteen registers, which no
- * compiler allocates without spilling; so their speed is the same under any compiler and any flags.
+/* har_dot.h for cores with the DSP extension, for layers of any shape.
  *
  * Each loop is unrolled, and entered part-way through to suit the number of groups. The largest function is under
  * 1 KiB, half of an nRF52's instruction cache.
  *
- * They borrow r9 too, and restore it. Define HAR_PORTABLE if an interrupt handler relies on what r9 holds.
- *
  * r0 columns, r1 pairs, lr end of the columns. Labels: 1 starts a pair of filters, 2 starts the unrolled loop, and
  * 3 ends it. */
-#include "har_dot.h"
+#include "har_assembly.h"
 
 #if HAR_DSP
-
-/* Even in a naked function, a compiler will add a stack canary, a profiler's hook or a coverage counter, and those
- * overwrite the arguments. Each is turned off here if this compiler has a way to do so. */
-#ifdef __has_attribute
-#define HAR_HAS_ATTRIBUTE(name) __has_attribute(name)
-#else
-#define HAR_HAS_ATTRIBUTE(name) 0
-#endif
-#if HAR_HAS_ATTRIBUTE(no_stack_protector)
-#define HAR_NO_CANARY __attribute__((no_stack_protector))
-#elif !defined(__clang__)
-#define HAR_NO_CANARY __attribute__((optimize("no-stack-protector")))
-#else
-#define HAR_NO_CANARY
-#endif
-#if HAR_HAS_ATTRIBUTE(no_profile_instrument_function)
-#define HAR_NO_COUNTERS __attribute__((no_profile_instrument_function))
-#else
-#define HAR_NO_COUNTERS
-#endif
-
-/* ADR rounds the PC down to a word, so a function must start on one. */
-#define HAR_ASSEMBLY __attribute__((naked, noinline, aligned(4), no_instrument_function)) HAR_NO_CANARY HAR_NO_COUNTERS
-#define HAR_ARGUMENTS                                                                               \
-    const uint32_t *columns __attribute__((unused)), const uint32_t *pairs __attribute__((unused)), \
-        int8_t *out __attribute__((unused)), uint32_t shape __attribute__((unused))
 
 /* The stack frame, in bytes: the columns, the loop's entry, `out`, the bytes in an output row, and a word that keeps
  * the stack aligned to eight. STRD and LDRD reach the second and the fourth along with the first and the third. */
@@ -46,9 +17,9 @@
 #define HAR_DOT_AT_ENTRY "[sp, #4]"
 #define HAR_DOT_AT_OUT "[sp, #8]"
 
-/* A loop is 2^3 copies of its body. To run only the last few, it is entered that many bodies before its end, so the
+/* A loop is four copies of its body. To run only the last few, it is entered that many bodies before its end, so the
  * bytes of code in a body must be known. */
-#define HAR_DOT_COPIES_BITS "3"
+#define HAR_DOT_COPIES_BITS "2"
 #define HAR_DOT_COPIES "(1 << " HAR_DOT_COPIES_BITS ")"
 #define HAR_DOT3_BODY_BYTES "68" /* one group of three columns: 17 instructions of four bytes */
 #define HAR_DOT1_BODY_BYTES "56" /* two groups of one column: 14 instructions of four bytes */
@@ -63,24 +34,20 @@
     ".org 2b + " HAR_DOT_COPIES " * " body_bytes "\n" \
     ".org 3b + (3b - 2b) - " HAR_DOT_COPIES " * " body_bytes "\n"
 
-/* har_requantize_folded(), with its mantissa, offset and bits in r8, r9 and r10; then saturation to 8 bits, and the
- * store. The sign bit, shifted right by 24, is the 128 that a negative sum takes less. */
-#define HAR_SCALE_RELU(sum) "smmla " sum ", " sum ", r8, r9\n"
-#define HAR_SCALE_SIGNED(sum)          \
-    "and r0, " sum ", #0x80000000\n"   \
-    "smmla " sum ", " sum ", r8, r9\n" \
-    "sub " sum ", " sum ", r0, lsr #24\n"
-#define HAR_STORE(scale, sum, address) \
-    scale(sum)                         \
-    "asr " sum ", " sum ", r10\n"      \
-    "ssat " sum ", #8, " sum "\n"      \
-    "strb " sum ", " address "\n"
+/* A filter's scale is in r8, r9 and r10. */
+#define HAR_DOT_OUTPUT(scale, sum, address) scale(sum, "r8", "r9", "r0") HAR_STORE(sum, "r10", address)
 
-/* Moves `out`, in r11, on by the second byte of r10, and does the next pair; or returns if that byte is 0. */
-#define HAR_NEXT_PAIR                  \
-    "lsrs r10, r10, #8\n"              \
-    "add r11, r11, r10\n"              \
-    "str r11, " HAR_DOT_AT_OUT "\n"    \
+/* The scale of a. Its mark goes to the carry. */
+#define HAR_DOT_SCALE_A HAR_LOAD_SCALE("r8", "r9", "r10", "lsrs r10, r9, #6\n")
+
+/* The scale of b, whose outputs go to r2. `out`, in r11, moves on to the next pair. */
+#define HAR_DOT_SCALE_B                 \
+    "add r2, r11, #1\n"                 \
+    "adc r11, r2, #0\n"                 \
+    "str r11, " HAR_DOT_AT_OUT "\n"     \
+    HAR_LOAD_SCALE("r8", "r9", "r10", HAR_TEST_MARK("r9"))
+
+#define HAR_DOT_NEXT_PAIR              \
     "bne 1b\n"                         \
     "add sp, sp, #" HAR_DOT_FRAME "\n" \
     "pop {r4-r11, pc}\n"
@@ -133,16 +100,15 @@
     "lsls r3, r3, #8\n"                                                       \
     "lsls r4, r4, #8\n"                                                       \
     "ldrd r11, r12, " HAR_DOT_AT_OUT "\n"                                     \
-    "ldm r1!, {r8, r9, r10}\n"                                                \
-    HAR_STORE(scale, "r2", "[r11]")                                           \
-    HAR_STORE(scale, "r3", "[r11, r12]")                                      \
-    HAR_STORE(scale, "r4", "[r11, r12, lsl #1]")                              \
-    "ldm r1!, {r8, r9, r10}\n"                                                \
-    "add r2, r11, #1\n" /* b is the next channel */                           \
-    HAR_STORE(scale, "r5", "[r2]")                                            \
-    HAR_STORE(scale, "r6", "[r2, r12]")                                       \
-    HAR_STORE(scale, "r7", "[r2, r12, lsl #1]")                               \
-    HAR_NEXT_PAIR
+    HAR_DOT_SCALE_A                                                           \
+    HAR_DOT_OUTPUT(scale, "r2", "[r11]")                                      \
+    HAR_DOT_OUTPUT(scale, "r3", "[r11, r12]")                                 \
+    HAR_DOT_OUTPUT(scale, "r4", "[r11, r12, lsl #1]")                         \
+    HAR_DOT_SCALE_B                                                           \
+    HAR_DOT_OUTPUT(scale, "r5", "[r2]")                                       \
+    HAR_DOT_OUTPUT(scale, "r6", "[r2, r12]")                                  \
+    HAR_DOT_OUTPUT(scale, "r7", "[r2, r12, lsl #1]")                          \
+    HAR_DOT_NEXT_PAIR
 
 #pragma GCC diagnostic push
 #pragma GCC diagnostic ignored "-Woverlength-strings"
@@ -159,10 +125,7 @@ HAR_ASSEMBLY void har_dot3_relu(HAR_ARGUMENTS)
 
 /* One column, two groups at a time. Sums: r2, r3. Values: r4 to r7. Weights: r8 to r11. r12 is 1 if there is an odd
  * group to do first. */
-#define HAR_WORD1(values, weights)            \
-    "smlad r3, " values ", " weights ", r3\n" \
-    "sxtb16 " weights ", " weights "\n"       \
-    "smlad r2, " values ", " weights ", r2\n"
+#define HAR_DOT1_WORD(values, weights) HAR_WORD1(values, weights, "r2", "r3")
 
 HAR_ASSEMBLY void har_dot1(HAR_ARGUMENTS)
 {
@@ -186,16 +149,16 @@ HAR_ASSEMBLY void har_dot1(HAR_ARGUMENTS)
                      "bxeq r6\n"
                      "ldm r0!, {r4, r5}\n"
                      "ldm r1!, {r8, r9}\n"
-                     HAR_WORD1("r4", "r8")
-                     HAR_WORD1("r5", "r9")
+                     HAR_DOT1_WORD("r4", "r8")
+                     HAR_DOT1_WORD("r5", "r9")
                      "bx r6\n"
                      "2: .rept " HAR_DOT_COPIES "\n"
                      "ldm.w r0!, {r4-r7}\n"
                      "ldm r1!, {r8-r11}\n"
-                     HAR_WORD1("r4", "r8")
-                     HAR_WORD1("r5", "r9")
-                     HAR_WORD1("r6", "r10")
-                     HAR_WORD1("r7", "r11")
+                     HAR_DOT1_WORD("r4", "r8")
+                     HAR_DOT1_WORD("r5", "r9")
+                     HAR_DOT1_WORD("r6", "r10")
+                     HAR_DOT1_WORD("r7", "r11")
                      ".endr\n"
                      "3:\n"
                      HAR_DOT_CHECK_LOOP(HAR_DOT1_BODY_BYTES)
@@ -204,11 +167,11 @@ HAR_ASSEMBLY void har_dot1(HAR_ARGUMENTS)
                      "subs r3, r3, r2\n" /* 256 b */
                      "lsls r2, r2, #8\n" /* 256 a */
                      "ldr r11, " HAR_DOT_AT_OUT "\n"
-                     "ldm r1!, {r8, r9, r10}\n"
-                     HAR_STORE(HAR_SCALE_SIGNED, "r2", "[r11]")
-                     "ldm r1!, {r8, r9, r10}\n"
-                     HAR_STORE(HAR_SCALE_SIGNED, "r3", "[r11, #1]")
-                     HAR_NEXT_PAIR);
+                     HAR_DOT_SCALE_A
+                     HAR_DOT_OUTPUT(HAR_SCALE_SIGNED, "r2", "[r11]")
+                     HAR_DOT_SCALE_B
+                     HAR_DOT_OUTPUT(HAR_SCALE_SIGNED, "r3", "[r2]")
+                     HAR_DOT_NEXT_PAIR);
 }
 
 #pragma GCC diagnostic pop

@@ -7,6 +7,8 @@
 
 #define HAR_POOL_LANES 4        /* channels done at once: the bytes of a word */
 #define HAR_POOL_SHORT_ROWS 256 /* the most int8 values whose sum always fits 16 bits */
+#define HAR_POOL_BITS 23        /* of fraction in the reciprocal of a number of taps */
+#define HAR_POOL_FEW_TAPS 181   /* the most for which that is exact: 256 * taps^2 is below 2^23 */
 
 typedef struct {
     int32_t in_rows, out_rows, channels;
@@ -119,7 +121,17 @@ HAR_INLINE void har_max_pool(const har_pool_t layer, const int8_t *in, int8_t *o
     }
 }
 
-/* The average of those taps that lie inside the input; halves round away from zero. */
+/* The average of so many int8 values, from their sum; halves round away from zero. */
+HAR_INLINE int32_t har_average(int32_t sum, int32_t count)
+{
+    if (count > HAR_POOL_FEW_TAPS) {
+        return (sum > 0 ? sum + count / 2 : sum - count / 2) / count;
+    }
+    /* The reciprocal is a little too large, which takes a half away from zero, and moves nothing else far enough. */
+    return (sum * (((int32_t)1 << HAR_POOL_BITS) / count + 1) + ((int32_t)1 << (HAR_POOL_BITS - 1))) >> HAR_POOL_BITS;
+}
+
+/* The average of those taps that lie inside the input. */
 HAR_INLINE void har_average_pool(const har_pool_t layer, const int8_t *in, int8_t *out)
 {
     int32_t row, channel, lane, first, sums[HAR_POOL_LANES] = {0, 0, 0, 0};
@@ -135,9 +147,10 @@ HAR_INLINE void har_average_pool(const har_pool_t layer, const int8_t *in, int8_
             har_pool_sums(in + first * layer.channels + channel, layer.channels, taps, lanes, sums);
             HAR_UNROLL(4)
             for (lane = 0; lane < lanes; lane++) {
-                const int32_t sum = sums[lane];
+                const int32_t average = har_average(sums[lane], taps);
+                const int has_clamp = layer.low != INT8_MIN || layer.high != INT8_MAX;
 
-                *out++ = har_clamp8((sum > 0 ? sum + taps / 2 : sum - taps / 2) / taps, layer.low, layer.high);
+                *out++ = (int8_t)(has_clamp ? har_clamp(average, layer.low, layer.high) : average);
             }
         }
     }

@@ -28,6 +28,7 @@ static int32_t har_exp_of_negative(int32_t x)
     if (x == 0) {
         return INT32_MAX;
     }
+    HAR_UNROLL(1)
     for (quarters = (rest - x) >> HAR_SOFTMAX_QUARTER_BITS; quarters != 0; quarters >>= 1, factor++) {
         if (quarters & 1) {
             result = har_high_multiply(result, *factor);
@@ -44,6 +45,7 @@ static int32_t har_reciprocal(uint32_t x)
     int32_t estimate = intercept + har_high_multiply(half, slope); /* the best straight line through 1 / half */
     int32_t step;
 
+    HAR_UNROLL(1)
     for (step = 0; step < HAR_SOFTMAX_NEWTON_STEPS; step++) {
         /* A product of two Q2.29 numbers is Q4.27; times 4, it is Q2.29 again. */
         estimate += 4 * har_high_multiply(estimate, one - har_high_multiply(half, estimate));
@@ -60,9 +62,11 @@ void har_softmax(const har_softmax_t *layer, const int8_t *in, int8_t *out, int3
     for (; rows > 0; rows--, in += classes, out += classes) {
         int32_t largest = INT8_MIN, sum = 0, zeros, scale, bits;
 
+        HAR_UNROLL(1)
         for (index = 0; index < classes; index++) {
             largest = in[index] > largest ? in[index] : largest;
         }
+        HAR_UNROLL(1)
         for (index = 0; index < classes; index++) {
             const int32_t below = in[index] - largest;
             const int32_t power =
@@ -75,6 +79,7 @@ void har_softmax(const har_softmax_t *layer, const int8_t *in, int8_t *out, int3
         scale = har_reciprocal((uint32_t)sum << zeros);
         /* The sum is 2^(12 - zeros) times the number that was inverted. The rest takes Q0.31 to 256ths. */
         bits = HAR_SOFTMAX_SUM_BITS + 31 - HAR_SOFTMAX_OUTPUT_BITS - zeros;
+        HAR_UNROLL(1)
         for (index = 0; index < classes; index++) {
             const int32_t share = har_high_multiply(scale, (int32_t)scratch[index]);
 

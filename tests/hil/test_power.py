@@ -1,0 +1,48 @@
+"""The duty cycle and the current, and budgets on them."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+import hartool
+from support import synthetic
+from support.running import hartool as run
+
+
+def test_export_and_the_board_agree_with_the_data_sheets_figure(forest_bundle):
+    bundle = hartool.load_bundle(forest_bundle)
+    seconds_a_hop = bundle.hop / 50
+    duty_cycle = bundle.costs.stream_chip_cycles / 64e6 / seconds_a_hop
+    assert bundle.load.duty_cycle == pytest.approx(duty_cycle)
+    assert bundle.load.average_ua == pytest.approx(3700 * duty_cycle)
+    for mode in ([], ["--stream"]):
+        output = " ".join(run("hil", forest_bundle, "--windows", 8, *mode, "--json", "hil.json").split())
+        assert "estimate for the processor alone" in output and "nRF52832 Product Specification" in output
+        load = json.loads(Path("hil.json").read_text())["load"]
+        assert load["average_ua"] == pytest.approx(bundle.load.average_ua, rel=0.15)
+
+
+def test_a_budget_on_the_current(forest_bundle):
+    microamps = hartool.load_bundle(forest_bundle).load.average_ua
+    run("hil", forest_bundle, "--windows", 4, "--max-current", f"{1.5 * microamps:.2f}µA")
+    output = run("hil", forest_bundle, "--windows", 4, "--max-current", f"{microamps / 2000:.5f}mA", status=1)
+    assert "current budget" in output
+
+
+def test_a_board_with_another_clock_does_not_inherit_the_current(trained):
+    Path("board").mkdir()
+    Path("board/target.toml").write_text('extends = "nrf52"\nclock_hz = 32_000_000')
+    hartool.save_model(trained("rf"), "model")
+    output = " ".join(run("export", "model", "--target", "board", "--format", "cmake", "-o", "out").split())
+    assert "duty cycle" in output and "µA" not in output and "running_ua" in output
+    synthetic.write_csv(Path("data.csv"), synthetic.dataset(samples=100))
+    assert "running_ua" in run("search", "data.csv", "--target", "board", "--max-current", "5uA", status=2)
+
+
+def test_a_search_keeps_within_a_current():
+    synthetic.write_csv(Path("data.csv"), synthetic.dataset(samples=200))
+    search = "search", "data.csv", "--model", "tree", "--window", 24, "--trials", 2, "--jobs", 1, "--no-html"
+    run(*search, "--max-current", "50uA", "--json", "search.json")
+    assert 0 < json.loads(Path("search.json").read_text())["winner"]["current_na"] <= 50_000
+    assert "Raise the budget for current" in run(*search, "--max-current", "0.01uA", status=1)
