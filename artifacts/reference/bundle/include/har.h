@@ -21,7 +21,7 @@ extern "C" {
 /* Identifies the model and its back end. The manifest and the README give the same. */
 #define HAR_MODEL_HASH "a6038b74fbd860c9"
 /* Identifies this C as export wrote it, whatever its prefix and whichever form it is in. */
-#define HAR_SOURCE_HASH "c5359f07cd89c722"
+#define HAR_SOURCE_HASH "f1577fc0087844f2"
 
 /* A sample is one int16 for each channel, in this order:
  *
@@ -58,7 +58,7 @@ typedef struct {
 } har_result_t;
 
 /* All working memory. It belongs to the caller, and its members are private. One har_t serves one thread at a time.
- * It takes 792 bytes, with 224 of stack and 7736 of flash (cortex-m4f, zig cc 0.17.1 -O2).
+ * It takes 792 bytes, with 224 of stack and 7752 of flash (cortex-m4f, zig cc 0.17.1 -O2).
  */
 typedef struct {
     uint32_t arena[124]; /* the network's tensors, each in turn */

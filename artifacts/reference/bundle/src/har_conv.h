@@ -17,9 +17,9 @@ typedef struct {
 typedef struct har_conv har_conv_t;
 typedef struct har_conv_rest har_conv_rest_t;
 
-/* Widens columns of any kind: they may hang over an end of the input, or have gaps between their taps. `row` is the
- * first of the first column. */
-typedef void har_widen_any_t(const har_conv_t *layer, const int8_t *in, int32_t in_rows, int32_t row, int32_t count,
+/* Widens columns of any kind, of which the first starts at byte `at`. They may have gaps between their taps, or hang
+ * over an end of the input, where they read as the zero point. */
+typedef void har_widen_any_t(const har_conv_t *layer, const int8_t *in, int32_t in_bytes, int32_t at, int32_t count,
                              uint32_t *columns);
 
 /* Completes `count` output rows: runs the lone filters, and applies a clamp that is narrower than int8. */

@@ -89,77 +89,91 @@ HAR_STEP void har_widen_three(const int8_t *in, int32_t apart, int32_t groups, u
     }
 }
 
-/* Widens so many taps from `row` on, into words that lie `step` apart. A row outside the input is all zero points. */
-HAR_STEP void har_widen_taps(const har_conv_t *layer, const int8_t *in, int32_t in_rows, int32_t row, int32_t taps,
-                             uint32_t *to, int32_t step)
+/* Widens a multiple of HAR_DOT_GROUP values from byte `at` on, into words that lie `step` apart. */
+HAR_INLINE void har_widen_column(const har_conv_t *layer, const int8_t *in, int32_t in_bytes, int32_t at,
+                                 int32_t values, uint32_t *to, int32_t step)
 {
-    const int32_t channels = layer->channels;
-    int8_t zeros[HAR_DOT_GROUP], group[HAR_DOT_GROUP] = {0, 0, 0, 0};
-    int32_t held = 0; /* `group` holds this many values that are not yet widened */
+    /* A dilated layer reads a row at a time, with gaps between. Any other reads one run. */
+    int32_t run = layer->dilation == 1 ? INT32_MAX : layer->channels;
 
-    zeros[0] = zeros[1] = zeros[2] = zeros[3] = layer->in_zero;
-    for (; taps > 0; taps--, row += layer->dilation) {
-        const int32_t inside = row >= 0 && row < in_rows; /* 1 or 0: outside, `from` stays on the zeros */
-        const int8_t *from = inside ? in + row * channels : zeros;
-        int32_t left = channels;
+    while (values > 0) {
+        int32_t bytes = in_bytes - at < run ? in_bytes - at : run; /* that follow each other from here */
 
-        while (left > 0) {
-            if (held == 0 && left >= HAR_DOT_GROUP) {
-                HAR_UNROLL(1)
-                do {
-                    har_widen(from, to, step);
-                    from += HAR_DOT_GROUP * inside;
-                    to += HAR_DOT_GROUP_WORDS * step;
-                    left -= HAR_DOT_GROUP;
-                } while (left >= HAR_DOT_GROUP);
-                continue;
-            }
-            group[held++] = *from;
-            from += inside;
-            left--;
-            if (held == HAR_DOT_GROUP) {
-                har_widen(group, to, step);
+        if (at >= 0 && bytes >= HAR_DOT_GROUP) {
+            const int8_t *from = in + at;
+
+            bytes = (bytes < values ? bytes : values) & ~(HAR_DOT_GROUP - 1);
+            at += bytes;
+            run -= bytes;
+            values -= bytes;
+            HAR_UNROLL(1)
+            do {
+                har_widen(from, to, step);
+                from += HAR_DOT_GROUP;
                 to += HAR_DOT_GROUP_WORDS * step;
-                held = 0;
+            } while (from != in + at);
+            if (run == 0) {
+                run = layer->channels;
+                at += (layer->dilation - 1) * run;
             }
+            continue;
         }
-    }
-    if (held != 0) {
-        har_widen(group, to, step); /* the weights past the end are zero */
+        if (run > HAR_DOT_GROUP && (at <= -HAR_DOT_GROUP || at >= in_bytes)) {
+            to[0] = to[step] = (uint16_t)layer->in_zero * 0x00010001u; /* in each half */
+            at += HAR_DOT_GROUP;
+            run -= HAR_DOT_GROUP;
+        } else {
+            int8_t group[HAR_DOT_GROUP];
+
+            HAR_UNROLL(1)
+            for (int32_t index = 0; index < HAR_DOT_GROUP; index++) {
+                group[index] = (uint32_t)at < (uint32_t)in_bytes ? in[at] : layer->in_zero;
+                at++;
+                if (--run == 0) {
+                    run = layer->channels;
+                    at += (layer->dilation - 1) * run;
+                }
+            }
+            har_widen(group, to, step);
+        }
+        values -= HAR_DOT_GROUP;
+        to += HAR_DOT_GROUP_WORDS * step;
     }
 }
 
-void har_widen_any(const har_conv_t *layer, const int8_t *in, int32_t in_rows, int32_t row, int32_t count,
+void har_widen_any(const har_conv_t *layer, const int8_t *in, int32_t in_bytes, int32_t at, int32_t count,
                    uint32_t *columns)
 {
-    const int32_t taps = layer->taps + (layer->slides ? (count - 1) * layer->stride : 0);
-    const int32_t runs = layer->slides ? 1 : count;
+    const int32_t apart = layer->stride * layer->channels, runs = layer->slides ? 1 : count;
+    const int32_t read = layer->taps * layer->channels + (count - runs) * apart;
+    const int32_t values = (read + (HAR_DOT_GROUP - 1)) & ~(HAR_DOT_GROUP - 1);
 
     HAR_UNROLL(1)
-    for (int32_t run = 0; run < runs; run++, row += layer->stride) {
-        har_widen_taps(layer, in, in_rows, row, taps, columns + run, runs);
+    for (int32_t run = 0; run < runs; run++) {
+        har_widen_column(layer, in, in_bytes, at + run * apart, values, columns + run, runs);
     }
 }
 
 void har_conv(const int8_t *in, int8_t *out, uint32_t *columns, const har_conv_t *layer, int32_t first_row,
               int32_t in_rows, int32_t out_rows)
 {
-    const int32_t channels = layer->channels, apart = layer->stride * channels;
-    const int32_t groups = (layer->taps * channels + (HAR_DOT_GROUP - 1)) >> HAR_DOT_GROUP_BITS;
-    /* A column that starts between the first byte and this one is a single run of whole words. */
-    const int32_t last_plain = layer->dilation == 1 ? in_rows * channels - HAR_DOT_GROUP * groups : -1;
-    int32_t row = first_row;
+    const int32_t in_bytes = in_rows * layer->channels;
+    const int32_t groups = (layer->taps * layer->channels + (HAR_DOT_GROUP - 1)) >> HAR_DOT_GROUP_BITS;
+    int32_t at = first_row * layer->channels;
 
     while (out_rows > 0) {
         const int32_t count = out_rows >= HAR_DOT_COLUMNS ? HAR_DOT_COLUMNS : 1;
-        const int32_t at = row * channels, to_last = (count - 1) * apart;
+        const int32_t apart = layer->stride * layer->channels, to_last = (count - 1) * apart;
+        const int32_t here = at;
 
-        if (at < 0 || at + to_last > last_plain) {
-            layer->widen_any(layer, in, in_rows, row, count, columns);
+        at += count * apart;
+        if (layer->widen_any != NULL &&
+            (here < 0 || here + to_last + HAR_DOT_GROUP * groups > in_bytes || layer->dilation != 1)) {
+            layer->widen_any(layer, in, in_bytes, here, count, columns);
         } else if (count == 1 || layer->slides) {
-            har_widen_run(in + at, groups + (to_last >> HAR_DOT_GROUP_BITS), columns);
+            har_widen_run(in + here, groups + (to_last >> HAR_DOT_GROUP_BITS), columns);
         } else {
-            har_widen_three(in + at, apart, groups, columns);
+            har_widen_three(in + here, apart, groups, columns);
         }
         if (layer->pairs != NULL) {
             (count == 1 ? layer->dot1 : layer->dot3)(columns, layer->pairs, out, HAR_DOT_SHAPE(groups, layer->filters));
@@ -167,7 +181,6 @@ void har_conv(const int8_t *in, int8_t *out, uint32_t *columns, const har_conv_t
         if (layer->rest != NULL) {
             layer->rest->finish(layer, columns, out, count);
         }
-        row += count * layer->stride;
         out += count * layer->filters;
         out_rows -= count;
     }

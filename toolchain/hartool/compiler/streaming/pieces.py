@@ -13,7 +13,8 @@ from hartool.data.signal import Signal
 
 _MOST_PIECES = 16  # of a layer. Each takes four bytes of flash
 _LIMIT_STEP = 1.1  # from one limit on the work of a push to the next that is tried
-_NEARLY = 1.25
+_NEARLY = 1.25  # times the least that the worst push could be
+_SHORT_PUSH = 7000  # the work of about 10,000 cycles, below which spreading is not worth its own cycles
 _FEWEST_ROWS = 6  # in a piece of any layer but an int8 convolution, because those prepare for each channel or filter
 
 
@@ -95,11 +96,12 @@ def _turns(pieces: Sequence[Piece], hop: int, channels: int, limit: float) -> li
 
 
 def _schedules(pieces: Sequence[Piece], signal: Signal, rest: Sequence[Layer]) -> Iterator[Schedule]:
-    """Deal these pieces under each limit on a push, from the largest piece up to them all."""
+    """Deal these pieces under each limit on an early push: none at all, and from the largest piece up to them all."""
     works = [work(piece.layer) for piece in pieces]
     total = sum(piece.count * each for piece, each in zip(pieces, works, strict=True))
-    for step in range(math.ceil(math.log(total / max(works), _LIMIT_STEP)) + 1):
-        turns = _turns(pieces, signal.hop, len(signal.channels), max(works) * _LIMIT_STEP**step)
+    steps = math.ceil(math.log(total / max(works), _LIMIT_STEP))
+    for limit in (0, *(max(works) * _LIMIT_STEP**step for step in range(steps + 1))):
+        turns = _turns(pieces, signal.hop, len(signal.channels), limit)
         by_sample = Counter({signal.hop - 1: sum(map(work, rest))})
         for turn in turns:
             by_sample[turn.sample] += works[turn.layer]
@@ -121,5 +123,9 @@ def schedule(chain: Chain, signal: Signal, rest: Sequence[Layer]) -> Schedule:
         pieces = [next((each for each in cuts if work(each.layer) <= largest), cuts[-1]) for cuts in choices]
         schedules += _schedules(pieces, signal, rest)
     least = min((each.worst_push for each in schedules), default=0)
-    good = [each for each in schedules if each.worst_push <= _NEARLY * least]
-    return min(good, key=lambda each: (len(each.turns), each.worst_push), default=Schedule([], [], 0))
+    good = [each for each in schedules if each.worst_push <= max(_NEARLY * least, _SHORT_PUSH)]
+
+    def fuss(each: Schedule) -> tuple[int, bool, int]:
+        return len(each.turns), each.turns[0].sample < signal.hop - 1, each.worst_push
+
+    return min(good, key=fuss, default=Schedule([], [], 0))

@@ -193,7 +193,10 @@ def write_stream(
         f"har_quantize(sample, {_buffer(0)} + {_old_values(0)} + filled * {row});",
         "har->filled = (int16_t)(filled + 1);",
     ]
-    if turns := spread.turns:
+    turns = spread.turns
+    if all(turn.sample == signal.hop - 1 and turn.part == 0 for turn in turns):
+        every_hop = head.statements + every_hop
+    else:
         _write_schedule(code, turns, head.statements)
         missed = sum(turn.sample < -signal.window % signal.hop for turn in turns)
         init.append(f"har->turn = {missed}; /* the first that falls within that hop */")
