@@ -58,7 +58,7 @@ def sweep() -> None:
 
 def search() -> None:
     """Search for the best model within BUDGET, and check on the virtual board that it fits."""
-    result, _ = study("search", "--sensor", "right_ankle", *BUDGET, "--time", "10m", "-o", "model")
+    result, _ = study("search", "--sensor", "right_ankle", *BUDGET, "--time", "10m", "--refit", "-o", "model")
     hartool("export", "model", "-o", "bundle")
     hartool("hil", "bundle", *BUDGET, "--json", "hil.json")
     winner = result["winner"]
@@ -68,11 +68,12 @@ def search() -> None:
         f"{winner['model']} on {winner['sensor']}, {winner['window']}",
         f"{winner['macro_f1']:.3f}",
         f"{result['held_out']['macro_f1']:.3f}",
+        f"{result['held_out']['steady']['macro_f1']:.3f}",
         f"{replayed['flash_bytes']:,} B",
         f"{replayed['ram_bytes']:,} B",
         f"{replayed['latency_ms']['max']:.2f} ms",
     )
-    headings = ("trials", "winner", "F1 in the search", "F1 on unseen people", "flash", "RAM", "latency (emulator)")
+    headings = ("trials", "winner", "F1 in the search", "cross-validated", "on steady windows", "flash", "RAM", "latency (emulator)")
     publish("studies.md", "search", markdown(headings, [row]))
 
 

@@ -119,3 +119,15 @@ def test_the_front_is_optunas():
     study.add_trials(optuna.trial.create_trial(values=point) for point in points)
     front = pareto_front([dict(zip(("macro_f1", "chip_cycles", *COSTS[1:]), point, strict=True)) for point in points])
     assert np.flatnonzero(front).tolist() == [trial.number for trial in study.best_trials]
+
+
+def test_with_refit_everybody_has_a_say_and_the_score_is_called_tuned():
+    command = "search", synthetic.write_csv(Path("d.csv"), synthetic.dataset(samples=150)), "--model", "tree"
+    output = hartool(*command, "--window", 24, "--trials", 1, "--jobs", 1, "--refit", "--study", "s.sqlite", "--json", "s.json")
+    searched = json.loads(Path("s.json").read_text())
+    assert searched["test_subjects"] == [] and len(searched["held_out"]["by_subject"]) == 5
+    assert "flatter" in output and "never saw" not in output
+    assert load_model(searched["model"]).card["refit"] == {"subjects": list("12345"), "tuned": True}
+    with contextlib.closing(sqlite3.connect("s.sqlite")) as study:
+        ((result,),) = study.execute("SELECT result FROM trials")
+    assert sorted(json.loads(result)["confusions"]) == list("12345")

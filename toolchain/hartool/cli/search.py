@@ -11,7 +11,7 @@ import cloup
 from hartool.cli import artifacts, inputs, options, outputs, studies, ui
 from hartool.cli.parameters import PATH, SECONDS, Flags
 from hartool.cli.scores import show_scores
-from hartool.models.card import people_known
+from hartool.models.card import caveats, people_known
 from hartool.models.catalogue import MODELS, nn_installed
 from hartool.reports import tables
 from hartool.tuning.rows import judged_cost
@@ -48,6 +48,7 @@ def _take_goal(flags: Flags) -> "Goal":
         trials=flags["trials"],
         compiler=flags["compiler"],
         test_subjects=flags["test_subjects"] or (),
+        refit=flags["refit"],
     )
 
 
@@ -104,6 +105,12 @@ def _nothing_fits(result: "Search") -> CheckFailed:
     ),
     cloup.option("--trials", type=click.IntRange(1), metavar="N", help="Stop after this many trials."),
     options.held_out,
+    cloup.option(
+        "--refit",
+        is_flag=True,
+        help="Keep nobody back: choose on everybody, train the winner on everybody, and give it a cross-validated "
+        "score. --test-subjects then says whose recordings hil replays.",
+    ),
     *studies.parallelism,
 )
 @cloup.option_group(
@@ -148,10 +155,8 @@ def search(data: str, output: Path | None, json_path: Path | None, csv_path: Pat
     _show_choice("winner", result.winner)
     card = result.training.model.card
     who = "subjects" if people_known(card["scores"]) else "recordings"
-    ui.say(
-        f"It was trained on {card['train_windows']:,} windows. "
-        f"On {who} that the search never saw ({', '.join(result.test_subjects)}):"
-    )
+    whose = f"On {who} that the search never saw ({', '.join(result.test_subjects)}):"
+    ui.say(f"It was trained on {card['train_windows']:,} windows. {' '.join(caveats(card)) if goal.refit else whose}")
     show_scores(card["scores"])
     ui.say(f"Saved to {folder}.")
     ui.next_step("export", folder, "--target", flags["target"])

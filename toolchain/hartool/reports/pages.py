@@ -237,7 +237,9 @@ def search_page(search: "Search") -> str:
     elif search.nearest_miss:
         sections.append(_trial_section("Nearest miss", search.nearest_miss))
     if search.training:
-        lead = f"{_held_out_sentence(search.training.model)} No trial saw the held-out data."
+        lead = _held_out_sentence(search.training.model)
+        if search.test_subjects:
+            lead += " No trial saw the held-out data."
         sections += _model_sections(search.training)
     sections += [
         _sensor_section(scored),

@@ -10,7 +10,7 @@ from hartool.data.recording import Dataset, natural_order
 from hartool.data.sensors import keep_sensors
 from hartool.models.base import Progress, no_progress
 from hartool.models.store import fingerprint
-from hartool.training.fitting import Training, train
+from hartool.training.fitting import Training, refit, train
 from hartool.training.prepare import Notify, ignore
 from hartool.training.settings import Settings
 from hartool.training.splits import cross_validation, hold_out
@@ -44,6 +44,7 @@ class Goal:
     trials: int | None = None  # How many trials to choose. One that is chosen twice counts twice, but runs once.
     compiler: str = "auto"  # The C compiler that costs are measured with, as in `ExportOptions`.
     test_subjects: Sequence[str] = ()  # The people kept back to score the winner on. By default about a fifth.
+    refit: bool = False  # Keep nobody back: choose on everybody, and train the winner as `refit` does.
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ class Search:
     data: str  # The name of the data set.
     target: str | None  # The name of the board that costs were measured for, if there was one.
     limits: dict[str, int]  # The most "flash_bytes", "ram_bytes", "cycles" (the chip's) and "current_na" allowed.
-    test_subjects: list[str]  # The people whom no trial saw, and on whom the winner is scored.
+    test_subjects: list[str]  # The people whom no trial saw, and on whom the winner is scored; none with `refit`.
     trials: list[Row]  # Every trial, in the order chosen. Their scores are on the other people.
     ran: int  # How many trials this call ran. The rest were found in the study.
     winner: Row | None  # The best trial that fits, if any does, with its final model's costs on the virtual board.
@@ -116,19 +117,21 @@ def _space(dataset: Dataset, models: Sequence[Settings], axes: Axes) -> Space:
 
 
 def _divide_subjects(
-    dataset: Dataset, space: Space, settings: Settings, named: Sequence[str], notify: Notify
+    dataset: Dataset, space: Space, settings: Settings, goal: Goal, notify: Notify
 ) -> tuple[Folds, list[str]]:
     """Set the test subjects aside, and deal the others into folds. Returns the folds, and the test subjects."""
     probes = []
     for title, sensors in space.sensors.items():
         for window in space.windows:
             probes.append(Trial(title, sensors, dataclasses.replace(settings, window=window)))
-    split = hold_out(any_windows(dataset, probes, notify), named, settings.seed)
-    people_left = len(set(split.train.subjects))
+    windows = any_windows(dataset, probes, notify)
+    split = hold_out(windows, goal.test_subjects, settings.seed)
+    chosen_on = windows if goal.refit else split.train
+    people_left = len(set(chosen_on.subjects))
     if people_left < 2:
         raise InputError("Tuning needs three subjects or more: one to score the winner on, and two to cross-validate.")
-    folds = cross_validation(split.train, f"subjects:{min(_FOLDS, people_left)}", settings.seed)
-    return tested_subjects(folds), natural_order(split.test.subjects)
+    folds = cross_validation(chosen_on, f"subjects:{min(_FOLDS, people_left)}", settings.seed)
+    return tested_subjects(folds), [] if goal.refit else natural_order(split.test.subjects)
 
 
 def _finished(chosen: Sequence[Trial], problem: Problem, runner: TrialRunner) -> list[_Finished]:
@@ -163,7 +166,7 @@ def _train_winner(
     problem: Problem,
     in_full: Callable[[Trial], Settings],
     limits: dict[str, int],
-    test_subjects: list[str],
+    finish: Callable[[Dataset, Settings], Training],
 ) -> tuple[Row | None, Training | None]:
     """Find the first finalist that still fits once it is trained in full. Returns its row and its training.
 
@@ -171,7 +174,7 @@ def _train_winner(
     """
     for finalist in _finalists(scored):
         settings = in_full(finalist.trial)
-        training = train(keep_sensors(problem.dataset, finalist.trial.sensors), settings, test_subjects)
+        training = finish(keep_sensors(problem.dataset, finalist.trial.sensors), settings)
         costs = replayed_costs(training.model, problem.export) if problem.export else {}
         if costs is None:
             continue
@@ -194,7 +197,7 @@ def search(
 
     Each trial is one choice of model, sensors, window and options, made in the light of the earlier trials. It is
     cross-validated, and its costs are measured on an emulator. Some people are kept out of every trial, and the winner
-    is scored on them at the end.
+    is scored on them at the end, unless the goal has `refit`.
 
     `dataset` holds the labelled recordings. `models` holds one `Settings` for each model to try. The options that those
     name are kept, and the model's other options are tuned. `axes` lists the sensors, windows, rates and overlaps to
@@ -213,7 +216,7 @@ def search(
     target = load_target(goal.target) if isinstance(goal.target, str) else goal.target
     limits = cost_limits(target, goal.budgets)
     export_options = ExportOptions(target, compiler=goal.compiler) if target else None
-    folds, test_subjects = _divide_subjects(dataset, space, models[0], goal.test_subjects, notify)
+    folds, test_subjects = _divide_subjects(dataset, space, models[0], goal, notify)
     problem = Problem(dataset, folds, export_options)
 
     ahead = max(_AHEAD, parallelism.workers)
@@ -234,7 +237,12 @@ def search(
     def in_full(trial: Trial) -> Settings:
         return dataclasses.replace(space.in_full(trial), max_windows=max_windows[trial.settings.model])
 
-    winner, training = _train_winner(scored, problem, in_full, limits, test_subjects)
+    def finish(data: Dataset, settings: Settings) -> Training:
+        if goal.refit:
+            return refit(data, settings, goal.test_subjects, tuned=True)
+        return train(data, settings, test_subjects)
+
+    winner, training = _train_winner(scored, problem, in_full, limits, finish)
     return Search(
         data=dataset.name,
         target=target.name if target else None,
