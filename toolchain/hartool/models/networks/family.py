@@ -16,7 +16,7 @@ Steps = Annotated[
         "How long a network is trained, in batches of 64 windows.",
         least=1,
         most=1e6,
-        in_trials=1000,  # a sixth of the default network's time, for most of its accuracy
+        in_trials=1000,  # an eighth of the default network's time, for most of its accuracy
     ),
 ]
 
