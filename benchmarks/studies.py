@@ -73,7 +73,16 @@ def search() -> None:
         f"{replayed['ram_bytes']:,} B",
         f"{replayed['latency_ms']['max']:.2f} ms",
     )
-    headings = ("trials", "winner", "F1 in the search", "cross-validated", "on steady windows", "flash", "RAM", "latency (emulator)")
+    headings = (
+        "trials",
+        "winner",
+        "F1 in the search",
+        "cross-validated",
+        "on steady windows",
+        "flash",
+        "RAM",
+        "latency (emulator)",
+    )
     publish("studies.md", "search", markdown(headings, [row]))
 
 

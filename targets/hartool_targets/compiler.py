@@ -16,6 +16,7 @@ from pathlib import Path
 
 from hartool_targets.caches import zig_environment
 from hartool_targets.errors import InputError, SetupError
+from hartool_targets.objects import compile_once
 from hartool_targets.target import CPUS, ROOT
 
 CHOICES = ("auto", "gcc", "zig")
@@ -77,7 +78,7 @@ class Compiler:
         def compile_one(source: Path) -> Path:
             output = folder / f"{source.stem}.o"
             language = ("-std=c99",) if source.suffix == ".c" else CXX_FLAGS
-            self.run(*language, *common, "-c", source, "-o", output)
+            compile_once(self, source, common, output, lambda: self.run(*language, *common, "-c", source, "-o", output))
             return output
 
         with ThreadPoolExecutor(os.cpu_count()) as pool:

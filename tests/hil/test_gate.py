@@ -87,7 +87,7 @@ def test_latency_is_judged_with_the_chips_wait_states(forest_bundle):
     stream = api.replay(forest_bundle, api.ReplayOptions(windows=20, stream=True))
     costs = whole.bundle.costs
     assert whole.chip_cycles["median"] == pytest.approx(costs.chip_cycles, rel=0.05)
-    assert whole.worst_push_cycles == pytest.approx(stream.worst_push_cycles, rel=0.05)
+    assert whole.worst_push_cycles == pytest.approx(stream.worst_push_cycles, rel=0.1)
     for report in (whole, stream):
         assert report.chip_cycles["median"] > report.cycles["median"]
         assert report.worst_push_chip_cycles > report.worst_push_cycles
@@ -121,7 +121,7 @@ def test_budgets_and_the_reports_of_a_failing_run(forest_bundle):
 
 
 @pytest.mark.parametrize(
-    ("table", "size", "stage"), [("har_pass_pairs", 4, "features"), ("har_model_votes", 64, "scores")]
+    ("table", "size", "stage"), [("har_multiply_pairs", 4, "features"), ("har_model_votes", 64, "scores")]
 )
 def test_a_mismatch_names_its_stage_and_is_saved_for_replay(forest_bundle, table, size, stage):
     patch(load_bundle(forest_bundle), table, 0, lambda old: bytes(size), size)

@@ -91,7 +91,9 @@ def test_every_python_call_that_worked_still_fits(release):
         assert name in now
         if parameters is None:
             continue
-        kept, added = now[name][: len(parameters)], now[name][len(parameters) :]
+        # A keyword that is optional may be added anywhere, since it moves no other parameter.
+        fitting = [each for each in now[name] if each in parameters or each[1:] != ["KEYWORD_ONLY", False]]
+        kept, added = fitting[: len(parameters)], fitting[len(parameters) :]
         assert kept == parameters, name
         assert not any(required for _, _, required in added), name
 

@@ -50,6 +50,15 @@ def days(lengths=(130, 130, 130), episodes=18, subjects=4):
     return Dataset("days", recordings)
 
 
+def days_with_rests():
+    """Days on which the first class is nearly still, and long."""
+    data = days(lengths=(330, 110, 110), episodes=9)
+    for recording in data.recordings:
+        still = recording.labels == 0
+        recording.values[still] = recording.values[still] * 0.04 + np.float32([0, 0, 1, 0, 0, 0])
+    return data
+
+
 def write_csv(path, data=None):
     """One table, with time, subject and label columns."""
     data = data or dataset()

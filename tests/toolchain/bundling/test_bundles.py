@@ -157,7 +157,7 @@ def test_the_profile_accounts_for_everything(trained, compiler):
     model = trained("rf", features=("mean", "median", "iqr", "fft_max", "fft_std"))
     bundle = assert_replays(model, compiler=compiler, name="gait").bundle
     titles = [row.title for row in bundle.profile]
-    assert "spectrum of acc_x: fft_max, fft_std" in titles and titles[-2].startswith("forest: 30 trees")
+    assert "spectrum of acc_x: fft_max, fft_std" in titles and titles[-2].startswith("forest: 24 trees")
     assert sum(row.instructions for row in bundle.profile) == pytest.approx(bundle.costs.instructions, rel=0.1)
     assert sum(row.flash_bytes for row in bundle.profile) == bundle.costs.flash_bytes
     assert min(row.flash_bytes for row in bundle.profile) > 0

@@ -70,6 +70,7 @@ def later(function, *arguments, **options):
 
 
 CONDITIONED = {"lowpass_hz": 7, "magnitudes": True, "smoothing": 2}
+RESTING = hartool.Settings("tree", 43, rest_gate=True)
 EVERYTHING = {"features": tuple(FEATURES), "pca": 0.9, "trees": 3, "vectors": 12, "neurons": 5}
 STORED = {path.name: path for path in sorted((needs.ROOT / "tests/released/0.1.0/models").iterdir())}
 CLASSICAL = {
@@ -82,13 +83,17 @@ CLASSICAL = {
     "one-channel": later(made_up, "knn", 25, channels=1),
     "many-classes": later(made_up, "rf", classes=37, samples=90, trees=9),
     "many-classes-svm": later(made_up, "svm", classes=17, samples=90, features=("basic",)),
-    "far-distances": later(made_up, "rf", 8, samples=900, shuffled=True, trees=40, leaves=0, depth=60),
+    "far-distances": later(
+        made_up, "rf", 8, samples=900, shuffled=True, features=("default",), trees=40, leaves=0, depth=60
+    ),
     "shortest-window": later(made_up, "logistic", 4),
     "long-window": later(made_up, "mlp", 2047, samples=6500, channels=3),
+    "resting": lambda: hartool.train(synthetic.days_with_rests(), RESTING).model,
     "every-feature": later(made_up, "stacking", 23, settings=CONDITIONED, **EVERYTHING),
 }
 NETWORKS = {
     "default-cnn": later(made_up, "cnn", 100, samples=400, steps=20),
+    "large-cnn": later(made_up, "large-cnn", 100, samples=400, steps=5, settings={"lowpass_hz": 9}),
     "narrowest-cnn": later(made_up, "cnn", 4, classes=2, channels=1, steps=20, width=0.01),
     "wide-cnn": later(made_up, "cnn", 17, channels=5, steps=5, width=8),
     "long-cnn": later(made_up, "cnn", 600, classes=11, channels=3, samples=1500, steps=5, width=0.3),
@@ -203,7 +208,7 @@ def test_a_build_is_silent_and_gives_the_hosts_answers_by_the_expected_path(gene
 
 
 def test_the_matrix_has_every_family_and_the_shapes_that_it_names(generate):
-    assert set(FAMILIES) <= set(STORED)
+    assert set(FAMILIES) <= set(MODELS)
 
     def text(name):
         return "".join(path.read_text() for path in generate(name)[0].glob("src/*"))

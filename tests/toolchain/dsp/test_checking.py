@@ -137,7 +137,7 @@ def test_a_fault_in_a_networks_low_pass_is_caught(plant):
 @pytest.mark.parametrize(
     ("model", "name", "sound", "faulty", "named"),
     [
-        ("rf", "har_moments.c", "over(spread, har_real(sums->count))", "over(spread, har_real(sums->count - 1))", ""),
+        ("rf", "har_moments.c", "(spread), sums->count))", "(spread), sums->count - 1))", ""),
         ("tree", "har_real.c", "(magnitude >> dropped);", "(magnitude >> dropped) + 1;", "the 16-bit"),
         ("logistic", "har_condition.c", "y * y + z * z", "y * y + y * z", "acc_magnitude"),
     ],
@@ -149,7 +149,7 @@ def test_export_refuses_faulty_feature_code_and_writes_nothing(plant, tmp_path, 
     assert not (tmp_path / "bundle").exists()
 
 
-RUNNING_SUMS_FAULT = ("har_moments.c", "sums->sum += later->sum;", "sums->sum += later->sum + 16;")
+RUNNING_SUMS_FAULT = ("har_ring.h", "sum += run->sum;", "sum += run->sum + 16;")
 
 
 def test_export_refuses_a_fault_that_only_a_stream_has(plant, tmp_path):

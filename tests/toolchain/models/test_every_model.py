@@ -151,7 +151,9 @@ def test_the_low_pass_and_magnitudes_are_scipys(trained, cut_off_hz):
     stuck = np.full((400, 6), -32768)
     extremes = random.choice([-32768, 32767], (400, 6))
     samples = np.concatenate([noise, stuck, extremes]).astype(np.int16)
-    conditioned = design(signal, cut_off_hz, True).apply(from_samples(signal, "ab", samples, [0, 1200]).all()).array()
+    conditioned = (
+        design(signal, cut_off_hz, True).apply(from_samples(signal, "ab", samples, [0, 400, 800, 1200]).all()).array()
+    )
     sections = scipy_signal.butter(4, cut_off_hz, fs=50, output="sos")
     for raw, result in zip(samples.reshape(3, 400, 6).astype(float), conditioned.astype(float), strict=True):
         settled = scipy_signal.sosfilt_zi(sections)[:, :, None] * raw[0]
@@ -186,5 +188,6 @@ def test_smoothing_and_the_floor_are_the_same_on_the_device(model):
     cases = assert_exact(training.model)
     assert {-1, 0} <= set(cases.answers[:, 0])
     assert (cases.answers != cases.streamed_answers).any()
-    np.testing.assert_array_equal(cases.streamed_answers[5, 2:], cases.answers[2:6, 2:].sum(axis=0) // 4)
+    unsmoothed = training.model.streamed(training.model.replay_corpus().all()).unsmoothed
+    np.testing.assert_array_equal(cases.streamed_answers[5, 2:], unsmoothed[2:6].sum(axis=0) // 4)
     np.testing.assert_array_equal(training.evaluation.folds[0].labels, cases.streamed_answers[:, 0])

@@ -14,15 +14,7 @@ from hartool.models.resting.gate import RestGate
 from support import needs, synthetic
 from support.running import hartool as run
 from support.running import on_emulator, streamed
-
-
-def days_with_rests():
-    """Days on which the first class is nearly still, and long."""
-    data = synthetic.days(lengths=(330, 110, 110), episodes=9)
-    for recording in data.recordings:
-        still = recording.labels == 0
-        recording.values[still] = recording.values[still] * 0.04 + np.float32([0, 0, 1, 0, 0, 0])
-    return data
+from support.synthetic import days_with_rests
 
 
 def gated(model="rf", window=40, overlap=0.75, **changes):

@@ -74,7 +74,7 @@ def test_every_family_refuses_alike_on_host_and_board(family):
 
 @pytest.mark.parametrize(("backend", "changes"), [("m2cgen", {}), ("c", {"lowpass_hz": 8, "magnitudes": True})])
 def test_it_works_through_m2cgen_and_behind_a_filter(data, backend, changes):
-    model = hartool.train(data, dataclasses.replace(FOREST, options={"trees": 4, "leaves": 12}, **changes)).model
+    model = hartool.train(data, dataclasses.replace(FOREST, options={"trees": 6, "leaves": 12}, **changes)).model
     report = hartool.replay(hartool.export(model, "bundle", hartool.ExportOptions(backend=backend)), None, data)
     assert report.passed and model.card["scores"]["rejection"]["refused"] > 0.8
 

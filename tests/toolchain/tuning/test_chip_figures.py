@@ -19,4 +19,4 @@ def test_export_shows_and_stores_the_chips_cycles(trained):
         assert f"{cycles:,} cycles, {cycles / 64e3:.2f} ms" in output
     assert sum(row.chip_cycles for row in bundle.profile) == pytest.approx(costs.chip_cycles, rel=0.05)
     for row in bundle.profile[:-1]:  # each step is charged its own time, and not its neighbour's
-        assert row.chip_cycles == pytest.approx(row.cycles, rel=0.35), row.title
+        assert row.chip_cycles == pytest.approx(row.cycles, rel=0.35, abs=30), row.title

@@ -123,7 +123,9 @@ def test_the_front_is_optunas():
 
 def test_with_refit_everybody_has_a_say_and_the_score_is_called_tuned():
     command = "search", synthetic.write_csv(Path("d.csv"), synthetic.dataset(samples=150)), "--model", "tree"
-    output = hartool(*command, "--window", 24, "--trials", 1, "--jobs", 1, "--refit", "--study", "s.sqlite", "--json", "s.json")
+    output = hartool(
+        *command, "--window", 24, "--trials", 1, "--jobs", 1, "--refit", "--study", "s.sqlite", "--json", "s.json"
+    )
     searched = json.loads(Path("s.json").read_text())
     assert searched["test_subjects"] == [] and len(searched["held_out"]["by_subject"]) == 5
     assert "flatter" in output and "never saw" not in output

@@ -43,7 +43,8 @@ _RULES = (
     ),
     _Rule(("hil",), ("tolerance", "any_baseline"), "without --baseline", lambda flags: not flags["baseline"]),
     _Rule(("hil",), ("flasher",), "without --flash", lambda flags: not flags["flash"]),
-    _Rule(("hil", "check-sensor"), ("baud", "seconds"), "without --port", lambda flags: not flags["port"]),
+    _Rule(("hil", "check-sensor"), ("baud",), "without --port", lambda flags: not flags["port"]),
+    _Rule(("check-sensor",), ("seconds",), "without --port", lambda flags: not flags["port"]),
     _Rule(
         ("hil",),
         ("sensor", "rate", *_DESCRIBING),

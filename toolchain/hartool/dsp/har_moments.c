@@ -35,8 +35,10 @@ har_real_t har_mean_step(const har_sums_t *sums)
 
 har_real_t har_roughness(const har_sums_t *sums, har_real_t spread)
 {
-    /* A channel that has a spread has travelled. */
-    return spread != 0 ? har_packed(har_parts_over(har_parts_of_count(sums->travel), har_parts_of_positive(spread))) : 0;
+    if (spread == 0 || sums->travel == 0) {
+        return 0;
+    }
+    return har_packed(har_parts_over(har_parts_of_count(sums->travel), har_parts_of_positive(spread)));
 }
 
 har_real_t har_skewness(const har_sums_t *sums, har_real_t spread)
@@ -71,10 +73,11 @@ har_real_t har_correlation(int64_t product, const har_sums_t *a, const har_sums_
                            har_real_t spread_b)
 {
     const int64_t shared = a->count * product - (int64_t)a->sum * b->sum;
+    har_parts_t spreads;
 
     if (shared == 0 || spread_a == 0 || spread_b == 0) {
         return 0;
     }
-    return har_packed(har_parts_over(har_parts_of_whole(shared),
-                                     har_parts_times(har_parts_of_positive(spread_a), har_parts_of_positive(spread_b))));
+    spreads = har_parts_times(har_parts_of_positive(spread_a), har_parts_of_positive(spread_b));
+    return har_packed(har_parts_over(har_parts_of_whole(shared), spreads));
 }

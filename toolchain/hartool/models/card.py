@@ -56,7 +56,9 @@ def caveats(card: Mapping[str, Any]) -> list[str]:
             "its own."
         )
         if refit["tuned"]:
-            sentences.append("Its options were tuned on most of the same data, or on all of it, so the scores flatter a little.")
+            sentences.append(
+                "Its options were tuned on most of the same data, or on all of it, so the scores flatter a little."
+            )
     if "steady" not in card["scores"]:
         sentences.append(
             "The scores cover only the windows that are all of one class, as hartool 0.1.0's did. A wearer's are lower."

@@ -80,42 +80,42 @@
             "sub r9, r6\nsub r10, r7\nsub r11, r8\n" /* 256 b */  \
             "lsls r6, #8\nlsls r7, #8\nlsl r8, #8\n" /* 256 a */  \
             HAR_LOAD_SCALE("r2", "r3", "r4", "")                  \
-            HAR_OUTPUT(scale, "r7", "[r12, #" #row "]")     \
-            HAR_OUTPUT(scale, "r8", "[r12, #2 * " #row "]") \
-            HAR_OUTPUT(scale, "r6", "[r12], #1")            \
+            HAR_OUTPUT(scale, "r7", "[r12, #" #row "]")           \
+            HAR_OUTPUT(scale, "r8", "[r12, #2 * " #row "]")       \
+            HAR_OUTPUT(scale, "r6", "[r12], #1")                  \
             HAR_LOAD_SCALE("r2", "r3", "r4", HAR_TEST_MARK("r3")) \
-            HAR_OUTPUT(scale, "r10", "[r12, #" #row "]")    \
-            HAR_OUTPUT(scale, "r11", "[r12, #2 * " #row "]") \
-            HAR_OUTPUT(scale, "r9", "[r12], #1")            \
+            HAR_OUTPUT(scale, "r10", "[r12, #" #row "]")          \
+            HAR_OUTPUT(scale, "r11", "[r12, #2 * " #row "]")      \
+            HAR_OUTPUT(scale, "r9", "[r12], #1")                  \
             "bne 1b\n"                                            \
             "pop {r4-r11, pc}\n")
 
 /* One column and two pairs of filters, which lie `pair` bytes apart. Sums: r8 and r9 of the first, r10 and r11 of the
  * second. Values: r2, r3. Weights: r4 to r7. */
-#define HAR_ONE_BEGIN(pair)                       \
-    HAR_ASM(HAR_BEGIN                             \
-            "ldr r10, [r1, #" #pair "]\n"         \
-            "ldr r11, [r1, #" #pair " + 4]\n"     \
-            "ldr r9, [r1, #4]\n"                  \
+#define HAR_ONE_BEGIN(pair)                   \
+    HAR_ASM(HAR_BEGIN                         \
+            "ldr r10, [r1, #" #pair "]\n"     \
+            "ldr r11, [r1, #" #pair " + 4]\n" \
+            "ldr r9, [r1, #4]\n"              \
             "ldr r8, [r1], #8\n")
 
-#define HAR_ONE_GROUP(pair)              \
-    "ldr r3, [r0, #4]\n"                 \
-    "ldr r5, [r1, #4]\n"                 \
-    "ldr r6, [r1, #" #pair "]\n"         \
-    "ldr r7, [r1, #" #pair " + 4]\n"     \
-    "ldr r2, [r0], #8\n"                 \
-    "ldr r4, [r1], #8\n"                 \
-    HAR_WORD1("r2", "r4", "r8", "r9")    \
-    HAR_WORD1("r3", "r5", "r8", "r9")    \
-    HAR_WORD1("r2", "r6", "r10", "r11")  \
+#define HAR_ONE_GROUP(pair)             \
+    "ldr r3, [r0, #4]\n"                \
+    "ldr r5, [r1, #4]\n"                \
+    "ldr r6, [r1, #" #pair "]\n"        \
+    "ldr r7, [r1, #" #pair " + 4]\n"    \
+    "ldr r2, [r0], #8\n"                \
+    "ldr r4, [r1], #8\n"                \
+    HAR_WORD1("r2", "r4", "r8", "r9")   \
+    HAR_WORD1("r3", "r5", "r8", "r9")   \
+    HAR_WORD1("r2", "r6", "r10", "r11") \
     HAR_WORD1("r3", "r7", "r10", "r11")
 
-#define HAR_ONE_PAIR(scale, a, both, test)    \
-    "sub " both ", " a "\nlsl " a ", #8\n"    \
-    HAR_LOAD_SCALE("r2", "r3", "r4", "")      \
-    HAR_OUTPUT(scale, a, "[r12], #1")   \
-    HAR_LOAD_SCALE("r2", "r3", "r4", test)    \
+#define HAR_ONE_PAIR(scale, a, both, test) \
+    "sub " both ", " a "\nlsl " a ", #8\n" \
+    HAR_LOAD_SCALE("r2", "r3", "r4", "")   \
+    HAR_OUTPUT(scale, a, "[r12], #1")      \
+    HAR_LOAD_SCALE("r2", "r3", "r4", test) \
     HAR_OUTPUT(scale, both, "[r12], #1")
 
 /* Stores the outputs, and does the next two pairs. The column has `back` bytes, and so have a pair's weights. */

@@ -17,12 +17,15 @@ from hartool.data.formats.units import RATE_NAME, only_rate
 _FEWEST_SAMPLES = 16  # fewer are a list of settings
 _MOST_AXES = 16  # in a list within a sample
 _LONG_LIST = "a list"  # stands for one with more
+_RESULT_KEYS = ({"windows", "predictions"}, {"macro_f1", "confusion"}, {"recordings", "warnings"})
 
 
 def read_records(path: Path, context: Context) -> Table:
     document = parse_document(path, read_bytes(path), context.log)
     if isinstance(document, dict) and "payload" in document:
         return edge_impulse.table_of_sample(path, document)
+    if isinstance(document, dict) and _is_a_result(document):
+        raise NotSamples(f"{path} holds results of hartool, and no samples.")
     parts = dict(_parts(document, ""))
     lists = {name: items for name, items in parts.items() if isinstance(items, list) and len(items) >= _FEWEST_SAMPLES}
     length = max(map(len, lists.values()), default=0)
@@ -42,6 +45,11 @@ def read_records(path: Path, context: Context) -> Table:
     names = [name.removeprefix(only_list).lstrip(".") for name in names]
     rates = {value for name, value in parts.items() if RATE_NAME.fullmatch(name) and type(value) in (int, float)}
     return Table(path, names, columns, preamble=only_list, rate_hz=only_rate(rates))
+
+
+def _is_a_result(document: dict[str, Any]) -> bool:
+    """Whether --json wrote it, perhaps into the folder of the recordings."""
+    return str(document.get("format")).startswith("hartool-") or any(keys <= document.keys() for keys in _RESULT_KEYS)
 
 
 def _parts(value: Any, name: str) -> Iterator[tuple[str, Any]]:
