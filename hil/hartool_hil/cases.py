@@ -17,6 +17,7 @@ _FOREIGN_VERSION = 2  # which added floats and sequences
 _PLAIN_VERSION = 1  # is written where it is enough, so that earlier releases can replay those cases
 RESULT_FIELD_BYTES = 2  # har_result_t is an int16 label, then the confidence, scores and novelty as uint16
 _GOLDEN_RATIO = 0.618034  # the fractional parts of its multiples spread evenly, however many are taken
+_COMPARED_WINDOWS = 200
 _DIGEST_DIGITS = 16
 _DIMENSIONS = {
     "samples": 2,
@@ -75,6 +76,13 @@ class Cases:
     def stream_keeps_features(self) -> bool:
         """Whether har_push leaves a window's features in har_t. A network's int8 input is never whole in a stream."""
         return bool(self.features.dtype == np.int16) and self.held is None
+
+    def liveliest(self, window: int) -> np.ndarray:
+        """The samples of a window whose second half is full of movement, so that no rest gate closes on it."""
+        starts = self.starts[:: max(1, len(self.starts) // _COMPARED_WINDOWS)]
+        halves = self.samples[starts[:, None] + np.arange(window // 2, window)].astype(np.int32)
+        start = starts[np.abs(np.diff(halves, axis=1)).sum(axis=(1, 2)).argmax()]
+        return self.samples[start : start + window]
 
     def choose(self, count: int | None) -> np.ndarray:
         """Pick the indices of `count` windows, evenly spread, or of all for None.

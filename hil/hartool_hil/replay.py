@@ -183,10 +183,10 @@ def _time_short_stream(device: Device, bundle: Bundle, window: np.ndarray) -> li
 
 
 def time_pushes(device: Device, bundle: Bundle, cases: Cases, chosen: np.ndarray) -> list[Pushes]:
-    """Time har_push on a few of the chosen windows, for a replay that does not stream. No answers are compared."""
+    """Time har_push on a few of the chosen windows, or on one that keeps a rest gate open. No answers are compared."""
     spread = np.linspace(0, len(chosen) - 1, _TIMED_STREAMS).astype(int)
+    windows = [cases.samples[start : start + bundle.window] for start in np.unique(cases.starts[chosen[spread]])]
     pushes = []
-    for start in np.unique(cases.starts[chosen[spread]]):
-        window = cases.samples[start : start + bundle.window]
+    for window in [cases.liveliest(bundle.window)] if bundle.load_at_rest else windows:
         pushes += device.surviving_resets(functools.partial(_time_short_stream, device, bundle, window))
     return pushes

@@ -63,7 +63,7 @@ class Report:
     error: HartoolError | None = None  # why the run broke off, or could not be judged
     build: Build | None = None  # how the board says that its model was compiled, unless its firmware is too old to
     warnings: list[str] = field(default_factory=list)  # what weakens the verdict without changing it
-    timed_pushes: list[Pushes] = field(default_factory=list)  # from a few short streams, where whole windows were sent
+    timed_pushes: list[Pushes] = field(default_factory=list)  # from a few short streams, to time a hop with
     streamed_features: bool = False  # whether the features of a streamed replay were compared: not all can be
     steady_only: bool = False  # whether the recordings were labelled by hartool 0.1.0, which left out changes of class
     windows_at_hand: int = 0  # how many could have been replayed
@@ -206,16 +206,23 @@ class Report:
             "host": self.host_latency_ms,
         }
 
-    @property
-    def load(self) -> Load | None:
-        """How busy a stream keeps the processor: the mean over the hops that were timed, with any rests among them."""
-        if self.streamed:
-            ticks = [outcome.run.chip_ticks for outcome in self.outcomes if not outcome.warming_up]
-        else:
-            ticks = [pushes.chip_ticks for pushes in self.timed_pushes[1::2]]  # the others are of first windows
+    def _load(self, ticks: Sequence[int]) -> Load | None:
+        """The load of the mean of these hops."""
         if not (ticks and self.hello and self.bundle.power and self._knows_chip_cycles and self.hello.clock_hz):
             return None
         return self.bundle.power.load(statistics.fmean(ticks), self.hello.clock_hz)
+
+    @property
+    def load(self) -> Load | None:
+        """How busy a stream keeps the processor while the model runs."""
+        hops = self.timed_pushes[1::2]  # the others are first windows
+        return self._load([pushes.chip_ticks for pushes in hops]) if hops else self.streamed_load
+
+    @property
+    def streamed_load(self) -> Load | None:
+        """The same over the recordings that were streamed, with any rests in them."""
+        warm = [outcome for outcome in self.outcomes if self.streamed and not outcome.warming_up]
+        return self._load([outcome.run.chip_ticks for outcome in warm])
 
     @property
     def stack_bytes(self) -> int | None:

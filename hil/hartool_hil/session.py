@@ -204,6 +204,6 @@ def _replay(
         for outcome in outcomes:
             report.outcomes.append(outcome)
             progress(len(report.outcomes), len(chosen))
-        if bundle.classes and device.hello.counts_cycles and not options.stream:
+        if bundle.classes and device.hello.counts_cycles and (bundle.load_at_rest or not options.stream):
             report.timed_pushes = time_pushes(device, bundle, cases, chosen)
     return selftest_passed

@@ -78,12 +78,15 @@ def _timing_rows(report: Report) -> list[tuple[str, str, str]]:
 
 
 def _load_rows(report: Report) -> list[tuple[str, str, str]]:
-    load = report.load
-    if load is None:
-        return []
-    rows = [("duty cycle", "", f"{load.duty_cycle * 100:.2g}%")]
-    if load.average_ua is not None:
-        rows.append(("  current, estimated", "", f"{load.average_ua:.3g} µA"))
+    loads = {"duty cycle": report.load}
+    if report.bundle.load_at_rest:
+        loads = {"duty cycle awake": report.load, "duty cycle with these rests": report.streamed_load}
+    rows = []
+    for name, load in loads.items():
+        if load:
+            rows.append((name, "", f"{load.duty_cycle * 100:.2g}%"))
+        if load and load.average_ua is not None:
+            rows.append((name.replace("duty cycle", "estimated current"), "", f"{load.average_ua:.3g} µA"))
     return rows
 
 

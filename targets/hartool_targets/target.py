@@ -192,6 +192,8 @@ def _read_description(path: Path) -> dict[str, Any]:
 
 def _check_types(table: Mapping[str, Any], path: Path) -> None:
     for key, value in table.items():
+        if _KEY_TYPES.get(key) is int and not isinstance(value, int):
+            raise InputError(f'{path}: "{key}" is of the wrong type. It must be a whole number, with no unit.')
         if key not in _KEY_TYPES or not isinstance(value, _KEY_TYPES[key]):
             raise InputError(f'{path}: "{key}" is unknown, or of the wrong type. The keys are {", ".join(_KEY_TYPES)}.')
         if isinstance(value, dict) and not all(isinstance(number, int) and number >= 0 for number in value.values()):

@@ -38,12 +38,13 @@ def by_the_manual(model, samples):
             (scores,) = model.scores(from_samples(model.signal, model.classes, seen, [0, window]).all())
             results.append((scores, False))
             is_closed = len(run_of_hops) >= gate.hops and scores.argmax() in gate.classes
+            is_closed = is_closed and scores.max() >= gate.confidence
     return np.array([scores for scores, _ in results]), np.array([held for _, held in results])
 
 
 @pytest.mark.parametrize(("window", "overlap"), [(40, 0.75), (47, 0.7), (20, 0)])
 def test_the_host_follows_the_rule(window, overlap):
-    model = gated("tree", window, overlap).model
+    model = gated("rf", window, overlap, options={"trees": 5}).model
     # A narrow band ends many runs within a rest, so that rests also begin while the last is still in the window.
     narrow = dataclasses.replace(model.decision.rest_gate, band=tuple(np.ptp(model.held_out.samples, axis=0) // 75))
     for gate in (model.decision.rest_gate, narrow):
@@ -85,7 +86,7 @@ def test_only_a_still_class_is_held_and_the_scores_are_those_of_the_gated_stream
     assert scores["rest"]["by_class"]["rest"] > 0.7 > 0.05 > scores["rest"]["by_class"]["walk"]
     assert scores["rest"]["ungated_macro_f1"] - scores["macro_f1"] < 0.02
 
-    everything = RestGate(band=(65535,) * 6, hops=1, classes=(0, 1, 2))
+    everything = RestGate(band=(65535,) * 6, hops=1, classes=(0, 1, 2), confidence=0)
     stuck = dataclasses.replace(training.model.decision, rest_gate=everything)
     day = dataclasses.replace(days_with_rests(), recordings=days_with_rests().recordings[:1])
     assert len({each.label for each in hartool.predict(training.model, day)}) == 3
@@ -101,8 +102,23 @@ def test_the_road_to_a_board():
     bundle = hartool.load_bundle(Path("bundle"))
     report = hartool.replay(bundle, hartool.ReplayOptions(stream=True, windows=None))
     report.assert_passed()
-    assert bundle.load_at_rest.duty_cycle < report.load.duty_cycle < bundle.load.duty_cycle
-    assert "PASS" in run("hil", "bundle", "--windows", 8)
+    assert bundle.load_at_rest.duty_cycle < report.streamed_load.duty_cycle < bundle.load.duty_cycle
+    for awake in (report.load, hartool.replay(bundle, hartool.ReplayOptions(windows=2)).load):
+        assert awake.duty_cycle == pytest.approx(bundle.load.duty_cycle, rel=0.15)
+
+
+def test_an_answer_that_is_unsure_or_unknown_is_never_held():
+    model = gated(min_confidence=0.95).model
+    cases = TrainedModel(model).cases("c")
+    assert (cases.streamed_answers[:, 0] == -1).any() and cases.held.any()
+    assert (cases.streamed_answers[cases.held, 0] == 0).all()
+    answers, _ = streamed(on_emulator(TrainedModel(model), cases), cases.samples)
+    np.testing.assert_array_equal(answers, cases.streamed_answers)
+
+
+def test_the_cost_awake_is_not_that_of_a_rest_even_at_a_hop_of_one():
+    bundle = hartool.export(gated("tree", 8, 0.9).model, "bundle")
+    assert bundle.hop == 1 and bundle.load.duty_cycle > 3 * bundle.load_at_rest.duty_cycle
 
 
 def test_a_model_with_no_still_class_gets_no_gate_and_says_so():

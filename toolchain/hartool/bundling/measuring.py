@@ -25,15 +25,9 @@ def _pushes_of_hops(bench: Bench, samples: np.ndarray, window: int) -> list[Call
     return [bench.push(sample) for sample in samples][window:]
 
 
-def _liveliest_hop(cases: Cases, hop: int) -> np.ndarray:
-    """Find samples for which no rest gate stays closed."""
-    hops = np.resize(cases.samples, (max(1, len(cases.samples) // hop), hop, cases.samples.shape[1])).astype(np.int32)
-    return np.asarray(hops[np.ptp(hops, axis=1).sum(axis=1).argmax()], np.int16)
-
-
 def _pushes_of_one_hop(bench: Bench, cases: Cases, window: int, hop: int) -> list[Call]:
     """Time a hop for which the model runs."""
-    samples = cases.samples if cases.held is None else _liveliest_hop(cases, hop)
+    samples = cases.samples if cases.held is None else cases.liveliest(window)
     return _pushes_of_hops(bench, np.resize(samples, (window + hop, samples.shape[1])), window)
 
 
@@ -42,7 +36,7 @@ def _pushes_of_a_rest(bench: Bench, cases: Cases, window: int, hop: int) -> tupl
     if cases.held is None or not cases.held.any():
         return [], []
     # A stream that starts in the midst of a rest nearly always closes the gate at once.
-    held, lively = np.flatnonzero(cases.held), _liveliest_hop(cases, hop)
+    held, lively = np.flatnonzero(cases.held), cases.liveliest(window)[-hop:]
     tries = []
     for start in cases.starts[held[np.linspace(0, len(held) - 1, _TRIED_RESTS).astype(int)]]:
         pushes = _pushes_of_hops(bench, np.concatenate([cases.samples[start - hop : start + window], lively]), window)

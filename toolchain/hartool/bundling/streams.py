@@ -61,7 +61,7 @@ def write_model_code(model: Model, backend: Backend) -> tuple[WindowCode, Stream
         code, channels, "har_extract_from" if conditioning else "har_extract"
     )
     if gate:
-        stream = write_gate(code, gate, stream, outputs=len(model.classes) + model.decision.rejects)
+        stream = write_gate(code, gate, stream, len(model.classes), model.decision.rejects)
     if conditioning:
         stream = conditioning.write_stream(code, model.signal, stream)
     return written, stream

@@ -1,5 +1,6 @@
 """A trained model with all that goes with it, and its answers on the host."""
 
+import functools
 from dataclasses import dataclass
 from typing import Any
 
@@ -113,9 +114,8 @@ def stream(
     ungated = classify(classifier, windows, backend) if known is None else known
     gated, held = ungated, np.zeros(len(windows), bool)
     if decision.rest_gate:
-        gated, held = gated_scores(
-            decision.rest_gate, windows, ungated, lambda some: classify(classifier, some, backend)
-        )
+        score = functools.partial(classify, classifier, backend=backend)
+        gated, held = gated_scores(decision.rest_gate, windows, ungated, score, decision.answers)
     return Streamed(ungated, gated, decision.smoothed(gated, windows.recordings), held)
 
 

@@ -1,18 +1,22 @@
 """Learning a rest gate: the band and the classes with which a stream rests most, at next to no cost in F1."""
 
+import dataclasses
 from collections.abc import Iterator
 
 import numpy as np
 
 from hartool.data.windows import Windows
-from hartool.models.base import Classifier
-from hartool.models.model import classify
+from hartool.models.base import SCORE_ONE, Classifier
+from hartool.models.decision import Decision
+from hartool.models.model import classify, stream
 from hartool.models.resting.gate import Extremes, RestGate
 from hartool.training import metrics
 
-_SHARES = (0.04, 0.06, 0.1, 0.14, 0.2, 0.25, 0.32, 0.4, 0.5, 0.6)  # of a channel's spread, that are tried as its band
+_SHARES = (0.04, 0.06, 0.1, 0.14, 0.2, 0.25, 0.32, 0.4)  # of a channel's spread, that are tried as its band
 _STILL_SHARE = 0.3  # of its windows that must be still, for a class to be one of rest
 _ALLOWANCE = 0.001  # of macro F1 on the training people. Others lose more
+_FEW_WINDOWS = 5  # that may always be lost: on little data a model knows its own windows by heart, and no others
+_SURE = 0.8  # the score that is held, unless a quarter of the training windows of rest have less
 _MEASURED_WINDOWS = 2000
 _WIDEST_BAND = 65535
 
@@ -42,31 +46,44 @@ def _still_classes(truth: np.ndarray, is_still: np.ndarray) -> Iterator[tuple[in
         yield tuple(sorted(ranked[:count]))
 
 
-def fit_rest_gate(classifier: Classifier, train: Windows) -> RestGate | None:
-    """Find the gate that holds most of these conditioned windows within the allowance. None if none holds any.
+def _candidates(streamed: Windows, rows: np.ndarray, answers: np.ndarray) -> Iterator[tuple[RestGate, np.ndarray]]:
+    """Yield each gate worth trying, with the window whose answer each window would have. `rows` are the labelled ones.
 
     A window's label is that of its centre, so a run must reach from about there to its end.
     """
-    streamed = train.whole_recordings()
-    rows = np.searchsorted(streamed.indices, train.indices)
-    labels, truth = classify(classifier, streamed).argmax(axis=1), train.labels
-    classes = len(train.corpus.classes)
-    labels[labels == classes] = -1  # "none of these"
-
-    def macro_f1(answers: np.ndarray) -> float:
-        return float(metrics.overall(metrics.confusion(truth, answers[rows], classes))["macro_f1"])
-
-    least_f1 = macro_f1(labels) - _ALLOWANCE
+    train = streamed[rows]
     hops = max(1, round(train.signal.window / 2 / train.signal.hop))
     extremes, spreads = Extremes.of(streamed), _spreads(train)
     follows = np.diff(streamed.recordings, prepend=-1) == 0
-    best, most_held = None, 0
     for share in _SHARES:
         band = tuple(np.minimum(share * spreads, _WIDEST_BAND).astype(int).tolist())
         lengths = extremes.run_lengths(band)
-        for rest in _still_classes(truth, lengths[rows] > hops):
-            sources = _sources((lengths >= hops) & np.isin(labels, rest), follows & (lengths > 1))
-            held = int(np.count_nonzero(sources[rows] != rows))
-            if held > most_held and macro_f1(labels[sources]) >= least_f1:
-                best, most_held = RestGate(band, hops, rest), held
-    return best
+        is_still = lengths[rows] > hops
+        for classes in _still_classes(train.labels, is_still):
+            confidences = answers[rows[is_still & np.isin(train.labels, classes)], 1]
+            gate = RestGate(band, hops, classes, int(min(_SURE * SCORE_ONE, np.quantile(confidences, 0.25))))
+            yield gate, _sources((lengths >= hops) & gate.may_hold(answers), follows & (lengths > 1))
+
+
+def fit_rest_gate(classifier: Classifier, decision: Decision, train: Windows) -> RestGate | None:
+    """Find the gate that holds most of these conditioned windows within the allowance. None if none holds any."""
+    streamed = train.whole_recordings()
+    rows = np.searchsorted(streamed.indices, train.indices)
+    scores = classify(classifier, streamed)
+
+    def macro_f1(unsmoothed: np.ndarray) -> float:
+        labels = decision.answers(decision.smoothed(unsmoothed, streamed.recordings))[rows, 0]
+        return float(metrics.overall(metrics.confusion(train.labels, labels, len(train.corpus.classes)))["macro_f1"])
+
+    least_f1 = macro_f1(scores) - max(_ALLOWANCE, _FEW_WINDOWS / len(train))
+    hopeful = []
+    for gate, sources in _candidates(streamed, rows, decision.answers(scores)):
+        held = np.count_nonzero(sources[rows] != rows)
+        if held and macro_f1(scores[sources]) >= least_f1:
+            hopeful.append((held, gate))
+    # That quick test leaves out what the model misses of the signal, which shows in the windows after each rest.
+    for _, gate in sorted(hopeful, key=lambda pair: -pair[0]):
+        gated = stream(classifier, dataclasses.replace(decision, rest_gate=gate), streamed, known=scores)
+        if macro_f1(gated.unsmoothed) >= least_f1:
+            return gate
+    return None

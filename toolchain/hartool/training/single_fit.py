@@ -119,7 +119,7 @@ def _fit(split: Split, settings: Settings, progress: Progress) -> tuple[Fitted, 
         decision = dataclasses.replace(decision, novelty_limit=limit)
     fitted = fit(_task(split, settings, _part_of(progress, len(rehearsals), len(rehearsals) + 1)))
     if settings.rest_gate:
-        gate = fit_rest_gate(fitted.classifier, conditioned(split.train, settings))
+        gate = fit_rest_gate(fitted.classifier, decision, conditioned(split.train, settings))
         decision = dataclasses.replace(decision, rest_gate=gate)
     return fitted, decision
 

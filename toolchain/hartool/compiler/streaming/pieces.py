@@ -118,7 +118,7 @@ def schedule(chain: Chain, signal: Signal, rest: Sequence[Layer]) -> Schedule:
         [_piece(layer, source, count) for count in _counts(layer, source)]
         for layer, source in zip(chain.layers, chain.kept, strict=False)
     ]
-    schedules = []
+    schedules: list[Schedule] = []
     for largest in sorted({work(piece.layer) for pieces in choices for piece in pieces}):
         pieces = [next((each for each in cuts if work(each.layer) <= largest), cuts[-1]) for cuts in choices]
         schedules += _schedules(pieces, signal, rest)

@@ -1,8 +1,8 @@
 """The rule of the rest gate on the host: the twin of har_rest.h and of the C that `push.py` writes around it.
 
 A *run* is a series of hops over which no channel spans more than its band. The gate closes when a run has lasted long
-enough and the model names a class of rest, and opens with the first hop that ends the run. The hops between never reach
-the model, so the first windows after a rest begin with samples from before it.
+enough and the model is sure of a class of rest, and opens with the first hop that ends the run. The hops between never
+reach the model, so the first windows after a rest begin with samples from before it.
 """
 
 import itertools
@@ -22,6 +22,11 @@ class RestGate:
     band: tuple[int, ...]  # the most counts that each channel may span in a run, after any conditioning
     hops: int  # that a run must have lasted
     classes: tuple[int, ...]  # the labels that may be held
+    confidence: int  # the least score that may
+
+    def may_hold(self, answers: np.ndarray) -> np.ndarray:
+        """Say of each answer, laid out as har_result_t, whether it is one to rest on."""
+        return np.asarray(np.isin(answers[:, 0], self.classes) & (answers[:, 1] >= self.confidence))
 
 
 @dataclass(frozen=True)
@@ -78,16 +83,21 @@ def _scores_after(
 
 
 def gated_scores(
-    gate: RestGate, windows: Windows, scores: np.ndarray, score: Callable[[Windows], np.ndarray]
+    gate: RestGate,
+    windows: Windows,
+    scores: np.ndarray,
+    score: Callable[[Windows], np.ndarray],
+    answer: Callable[[np.ndarray], np.ndarray],
 ) -> tuple[np.ndarray, np.ndarray]:
     """Turn the scores of every window of some recordings into those of a gated stream. Also says which are held.
 
-    `score` runs the classifier, for the windows that reach across a rest.
+    `score` runs the classifier, for the windows that reach across a rest. `answer` decides rows of scores.
     """
     signal = windows.signal
     reaching = (signal.window - 1) // signal.hop  # the windows after a rest that hold samples from before it
     lengths, starts = Extremes.of(windows).run_lengths(gate.band), windows.starts
     gated, held = scores.copy(), np.zeros(len(windows), bool)
+    may_hold = gate.may_hold(answer(scores))
     firsts = np.flatnonzero(np.diff(windows.recordings, prepend=-1)).tolist()
     for first, end in itertools.pairwise([*firsts, len(windows)]):
         before_rest: np.ndarray | None = None  # where the model's last samples lie, while the gate is closed
@@ -101,7 +111,8 @@ def gated_scores(
             positions = None
             if coming:
                 positions, gated[index] = coming.pop(0)
+                may_hold[index] = gate.may_hold(answer(gated[index : index + 1]))[0]
             before_rest = None
-            if lengths[index] >= gate.hops and gated[index].argmax() in gate.classes:
+            if lengths[index] >= gate.hops and may_hold[index]:
                 before_rest = starts[index] + np.arange(signal.window) if positions is None else positions
     return gated, held

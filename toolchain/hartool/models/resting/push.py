@@ -7,15 +7,16 @@ from hartool.csource.code import Code, Stream
 from hartool.models.resting.gate import RestGate
 
 
-def _declare(code: Code, gate: RestGate, outputs: int) -> None:
+def _declare(code: Code, gate: RestGate, classes: int) -> None:
     channels = len(gate.band)
     code.use("har_rest.h")
     code.constant("HAR_REST_CHANNELS", channels, "The channels that the rest gate watches.")
     code.constant(
         "HAR_REST_HOPS", gate.hops, "The hops that a run of stillness must have lasted for the gate to close."
     )
+    code.constant("HAR_REST_CONFIDENCE", gate.confidence, "The least score that may be held.")
     code.table("har_rest_bands", np.array(gate.band, np.uint16), "The most counts that each channel may span in a run.")
-    may_be_held = np.isin(np.arange(outputs), gate.classes).astype(np.uint8)
+    may_be_held = np.isin(np.arange(classes), gate.classes).astype(np.uint8)
     code.table("har_rest_classes", may_be_held, "For each class, whether it is one of rest, and so may be held.")
     code.members += [
         f"int16_t gated[HAR_HOP][{channels}]; /* this hop's samples */",
@@ -48,7 +49,11 @@ def _follow_run_function() -> str:
     return ctext.function("HAR_STEP bool har_follow_run(har_t *har)", lines, comment)
 
 
-def _end_hop_function(advance: str) -> str:
+def _end_hop_function(advance: str, rejects: bool) -> str:
+    closes = "har_rest_classes[best] != 0 && scores[best] >= HAR_REST_CONFIDENCE"
+    if rejects:
+        closes += " &&\n    ((uint32_t)HAR_SCORE_ONE + scores[HAR_CLASSES] - scores[best]) / 2 <= HAR_MAX_NOVELTY"
+    best = ctext.rolled_loop("index", "HAR_CLASSES", ["best = scores[index] > scores[best] ? index : best;"])
     feed = [f"complete = {advance}(har, har->gated[at], scores);"]
     lines = [
         "bool complete = false;",
@@ -65,14 +70,7 @@ def _end_hop_function(advance: str) -> str:
         "har->resting = false;",
         ctext.block(
             "if (complete && har->run_hops == HAR_REST_HOPS)",
-            [
-                ctext.rolled_loop(
-                    "index",
-                    "HAR_OUTPUTS",
-                    ["har->held[index] = scores[index];", "best = scores[index] > scores[best] ? index : best;"],
-                ),
-                "har->resting = har_rest_classes[best] != 0;",
-            ],
+            [best, f"har->resting = {closes};", "har_copy(har->held, scores, sizeof har->held);"],
         ),
         "return complete;",
     ]
@@ -80,11 +78,11 @@ def _end_hop_function(advance: str) -> str:
     return ctext.function("HAR_STEP bool har_gate_hop(har_t *har, uint16_t *scores)", lines, comment)
 
 
-def write_gate(code: Code, gate: RestGate, stream: Stream, outputs: int) -> Stream:
-    """Put the gate in front of a stream whose classifier has so many outputs."""
-    _declare(code, gate, outputs)
+def write_gate(code: Code, gate: RestGate, stream: Stream, classes: int, rejects: bool) -> Stream:
+    """Put the gate in front of the stream of a model that has so many classes, and that may refuse a window."""
+    _declare(code, gate, classes)
     advance = stream.as_function(code, "har_advance", "Gives the model a sample that the rest gate lets through.")
-    code.functions += [_follow_run_function(), _end_hop_function(advance)]
+    code.functions += [_follow_run_function(), _end_hop_function(advance, rejects)]
     init = [
         *stream.init,
         "har->gated_count = (HAR_HOP - HAR_WINDOW % HAR_HOP) % HAR_HOP;",
