@@ -34,6 +34,8 @@ from hartool_targets.emulate.library import Library
 from hartool_targets.image import Image
 from support.heads import head_image, link_sources
 
+np.seterr(all="warn", under="ignore")  # NumPy's defaults, which importing emlearn changes
+
 Row = tuple[object, ...]
 HEADINGS = ("case", "measure", "hartool", "against", "its figure", "ratio")
 TFLM = "TFLite Micro + CMSIS-NN"

@@ -7,7 +7,7 @@ from pathlib import Path
 import hartool
 from common import GAIT_CLASSES, markdown, publish, real_data
 
-MODELS = ("cnn", "rf")
+MODELS = {"large-cnn": {}, "rf": {"trees": 30, "features": ("default",)}}  # with their options
 REJECT = 0.05
 
 
@@ -32,7 +32,9 @@ def cost_row(model: str) -> tuple[str, ...]:
     costs = []
     for reject in (0, REJECT):
         with tempfile.TemporaryDirectory() as scratch:
-            trained = hartool.train(hartool.load("watch"), hartool.Settings(model, reject=reject)).model
+            trained = hartool.train(
+                hartool.load("watch"), hartool.Settings(model, reject=reject, options=MODELS[model])
+            ).model
             costs.append(hartool.export(trained, Path(scratch) / "bundle").costs)
     plain, rejecting = costs
     return (
@@ -47,7 +49,8 @@ def main() -> None:
     rows = []
     for title, data, classes in problems():
         for model in MODELS:
-            scores = hartool.evaluate(data, hartool.Settings(model, classes=classes, reject=REJECT)).to_json()
+            settings = hartool.Settings(model, classes=classes, reject=REJECT, options=MODELS[model])
+            scores = hartool.evaluate(data, settings).to_json()
             rows.append(refusal_row(title, model, scores["rejection"]))
             print(*rows[-1], flush=True)
     publish("unknown.md", "refused", markdown(("data", "model", "known kept", "untaught refused", "of each"), rows))

@@ -103,6 +103,7 @@ def summarise(windows: Windows) -> list[Summary]:
     return [_summary(sensor, axes, values, people, signal) for sensor, axes in sensors_of(signal).items()]
 
 
+@np.errstate(under="ignore")  # in float16. Importing emlearn makes NumPy raise for that
 def _summary(
     sensor: str, axes: list[list[int] | None], values: np.ndarray, people: np.ndarray, signal: Signal
 ) -> Summary:

@@ -160,12 +160,14 @@ def _moved(solution: _Solution, points: np.ndarray, kernel: IntegerKernel, task:
     """Move each class's vectors to where they separate the classes best."""
     first, second = np.array(pairs_of(task.classes)).T
     owners = np.repeat(np.arange(task.classes), solution.counts)[:, None]
-    weights = (owners == first) * solution.coefficients[:, second - 1] + (owners == second) * solution.coefficients[
-        :, first
-    ]
+    coefficients = solution.coefficients
+    weights = (owners == first) * coefficients[:, second - 1] + (owners == second) * coefficients[:, first]
     sides = (task.labels[:, None] == first).astype(np.int8) - (task.labels[:, None] == second)
     gamma = kernel.settings()["gamma"]
-    vectors = moved_vectors(points, sides, task.chances, solution.vectors, weights, solution.biases, gamma, task.seed)
+    with np.errstate(under="ignore"):  # the kernel of a far point
+        vectors = moved_vectors(
+            points, sides, task.chances, solution.vectors, weights, solution.biases, gamma, task.seed
+        )
     return np.split(vectors.round().clip(-_INT8_LIMIT, _INT8_LIMIT), np.cumsum(solution.counts)[:-1])
 
 
