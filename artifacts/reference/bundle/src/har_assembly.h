@@ -36,7 +36,7 @@
     const uint32_t *columns __attribute__((unused)), const uint32_t *pairs __attribute__((unused)), \
         int8_t *out __attribute__((unused)), uint32_t shape __attribute__((unused))
 
-/* Takes a filter's scale from the table at r1 into three registers; see har_dot.h. `test` sets the flags from its mark. */
+/* Takes a filter's scale from r1 into three registers; see har_dot.h. `test` sets the flags from its mark. */
 #define HAR_LOAD_SCALE(mantissa, offset, bits, test) \
     "ldm r1!, {" mantissa ", " offset "}\n"          \
     test                                             \
@@ -53,15 +53,15 @@
     "sub " sum ", " sum ", " spare ", lsr #24\n"
 
 /* The rest of it, saturation to 8 bits, and the store. None of these changes the flags. */
-#define HAR_STORE(sum, bits, address)   \
-    "asr " sum ", " sum ", " bits "\n"  \
-    "ssat " sum ", #8, " sum "\n"       \
+#define HAR_STORE(sum, bits, address)  \
+    "asr " sum ", " sum ", " bits "\n" \
+    "ssat " sum ", #8, " sum "\n"      \
     "strb " sum ", " address "\n"
 
 /* Adds one word of a column, times one word of a pair of filters, to the sums of a and of a + 256 b. */
-#define HAR_WORD1(values, weights, a, both)              \
+#define HAR_WORD1(values, weights, a, both)               \
     "smlad " both ", " values ", " weights ", " both "\n" \
-    "sxtb16 " weights ", " weights "\n"                  \
+    "sxtb16 " weights ", " weights "\n"                   \
     "smlad " a ", " values ", " weights ", " a "\n"
 
 #endif

@@ -35,7 +35,8 @@ struct har_conv_rest {
     int8_t low, high; /* the output's clamp */
 };
 
-/* A pointer is NULL if the layer has no use for it, so that the linker can leave that code out. */
+/* A pointer is NULL if the layer has no use for it, so that the linker can leave that code out. Without `widen_any`,
+ * every column must be a run of whole groups that lies inside the input. */
 struct har_conv {
     const uint32_t *pairs; /* see har_dot.h */
     har_dot_t *dot1, *dot3;
