@@ -20,6 +20,7 @@ TABLE_8 = {
     "right_emg": 0.229,
     "left_emg": 0.330,
 }
+FOREST = ["--trees", "30", "--features", "default"]
 BUDGET = ["--max-flash", "8k", "--max-ram", "3k", "--max-latency", "0.5ms"]
 
 
@@ -44,7 +45,7 @@ def study(command: str, *flags: str) -> tuple[dict, float]:
 
 def sweep() -> None:
     """Score a forest on every sensor and window length."""
-    result, seconds = study("sweep", "--sensors", "each", "--windows", ",".join(WINDOWS), "--models", "rf")
+    result, seconds = study("sweep", "--sensors", "each", "--windows", ",".join(WINDOWS), "--models", "rf", *FOREST)
     cells: dict[str, dict[str, str]] = {}  # by sensor, the best first, and then by window
     for trial in result["ranked"]:
         mark = "\\*" if trial["tied"] else ""
@@ -58,7 +59,7 @@ def sweep() -> None:
 
 def search() -> None:
     """Search for the best model within BUDGET, and check on the virtual board that it fits."""
-    result, _ = study("search", "--sensor", "right_ankle", *BUDGET, "--time", "10m", "--refit", "-o", "model")
+    result, _ = study("search", "--sensor", "right_ankle", *BUDGET, "--time", "10m", "-o", "model")
     hartool("export", "model", "-o", "bundle")
     hartool("hil", "bundle", *BUDGET, "--json", "hil.json")
     winner = result["winner"]
@@ -68,21 +69,11 @@ def search() -> None:
         f"{winner['model']} on {winner['sensor']}, {winner['window']}",
         f"{winner['macro_f1']:.3f}",
         f"{result['held_out']['macro_f1']:.3f}",
-        f"{result['held_out']['steady']['macro_f1']:.3f}",
         f"{replayed['flash_bytes']:,} B",
         f"{replayed['ram_bytes']:,} B",
         f"{replayed['latency_ms']['max']:.2f} ms",
     )
-    headings = (
-        "trials",
-        "winner",
-        "F1 in the search",
-        "cross-validated",
-        "on steady windows",
-        "flash",
-        "RAM",
-        "latency (emulator)",
-    )
+    headings = ("trials", "winner", "F1 in the search", "F1 on unseen people", "flash", "RAM", "latency (emulator)")
     publish("studies.md", "search", markdown(headings, [row]))
 
 
