@@ -2,7 +2,7 @@
 
 import dataclasses
 
-from hartool.compiler.graph import RESHAPES, VARIABLE_OPERATORS, Graph, Operator, Tensor
+from hartool.compiler.graph import RESHAPES, Graph, Operator, Tensor
 from hartool.compiler.readers.flatbuffer import write_tflite
 
 CONVERSIONS = ("QUANTIZE", "DEQUANTIZE")
@@ -26,16 +26,6 @@ def leading_moves(graph: Graph, names: tuple[str, ...] = (*RESHAPES, "TRANSPOSE"
         moves.append(operator)
         tensor = operator.output
     return moves
-
-
-def prune(graph: Graph) -> None:
-    """Take out the operators that no output depends on."""
-    needed, kept = set(graph.outputs), []
-    for operator in reversed(graph.operators):
-        if operator.name in VARIABLE_OPERATORS or needed.intersection(operator.outputs):
-            needed.update(tensor for tensor in operator.inputs if tensor)
-            kept.append(operator)
-    graph.operators = kept[::-1]
 
 
 def copy_of(graph: Graph) -> Graph:

@@ -5,7 +5,7 @@ import enum
 import numpy as np
 from scipy.special import expit, softmax
 
-from hartool.adoption.editing import CONVERSIONS, producer, prune, stored_form
+from hartool.adoption.editing import CONVERSIONS, producer, stored_form
 from hartool.compiler.graph import INT8_MIN, RESHAPES, Graph, Operator, Tensor, activation, constant, reshape
 from hartool.compiler.interpreter import LITERT, Interpreter
 from hartool.compiler.made_up import made_up_inputs
@@ -108,7 +108,7 @@ def give_probabilities(graph: Graph, number: int) -> Meaning:
     if last is None:
         raise InputError("The model computes nothing from its input. Convert it again.")
     graph.outputs = [scores]
-    prune(graph)
+    graph.prune()
     if scores.size == 1:
         meaning = Meaning.SIGMOID if last.name == "LOGISTIC" else Meaning.LOGIT
     elif last.name == "LOGISTIC":
@@ -119,5 +119,5 @@ def give_probabilities(graph: Graph, number: int) -> Meaning:
         graph.outputs = [in_softmax_steps(graph, scores)]
     else:
         graph.outputs = [_add_softmax(graph, last.input(0) if last.name in ("LOGISTIC", "LOG_SOFTMAX") else scores)]
-    prune(graph)
+    graph.prune()
     return meaning

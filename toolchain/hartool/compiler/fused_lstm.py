@@ -4,6 +4,7 @@ import numpy as np
 
 from hartool.compiler.graph import INT8_MAX, TANH, Operator, Tensor, activation, constant, integers
 
+LSTM = "UNIDIRECTIONAL_SEQUENCE_LSTM"
 GATES = ("input", "forget", "cell", "output")  # TFLite's order, which is PyTorch's too
 # The operator's inputs, by index. Each range has one for each gate.
 SEQUENCE = 0
@@ -82,4 +83,4 @@ def float_lstm(
 
 def _operator(inputs: list[Tensor | None], sequence: Tensor) -> Operator:
     options = {"FusedActivationFunction": TANH, "CellClip": 0.0, "TimeMajor": False}
-    return Operator("UNIDIRECTIONAL_SEQUENCE_LSTM", inputs, [sequence], "UnidirectionalSequenceLSTMOptions", options)
+    return Operator(LSTM, inputs, [sequence], "UnidirectionalSequenceLSTMOptions", options)

@@ -12,6 +12,7 @@ NONE, RELU, RELU_N1_TO_1, RELU6, TANH = range(5)  # fused activations
 
 INT8_MIN, INT8_MAX = -128, 127
 RESHAPES = ("RESHAPE", "EXPAND_DIMS", "SQUEEZE")  # the operators that change a shape and move no value
+WEIGHTED = {"CONV_2D": 0, "FULLY_CONNECTED": 0, "DEPTHWISE_CONV_2D": 3}  # with the weights' axis of output channels
 VARIABLE_OPERATORS = ("CALL_ONCE", "VAR_HANDLE", "READ_VARIABLE", "ASSIGN_VARIABLE")
 
 
@@ -166,6 +167,15 @@ class Graph:
         at = self.operators.index(old[-1])
         before = [operator for operator in self.operators[:at] if operator not in old]
         self.operators = [*before, *new, *self.operators[at + 1 :]]
+
+    def prune(self) -> None:
+        """Take out the operators that no output depends on."""
+        needed, kept = set(self.outputs), []
+        for operator in reversed(self.operators):
+            if operator.name in VARIABLE_OPERATORS or needed.intersection(operator.outputs):
+                needed.update(tensor for tensor in operator.inputs if tensor)
+                kept.append(operator)
+        self.operators = kept[::-1]
 
 
 def variable_name(handle: Operator) -> bytes:

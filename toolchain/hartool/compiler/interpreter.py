@@ -2,7 +2,6 @@
 
 import functools
 import importlib.util
-import os
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,7 +11,7 @@ import numpy as np
 
 from hartool.compiler.graph import Graph, Operator, Tensor
 from hartool.compiler.readers.flatbuffer import read_tflite, write_tflite
-from hartool.compiler.silence import silenced
+from hartool.compiler.silence import silenced, succeeds_in_child
 from hartool_targets.errors import InputError, SetupError
 
 
@@ -64,18 +63,15 @@ def micro_runs(model: bytes) -> bool:
         return False
     graph = read_tflite(model)
     importlib.import_module("tflite_micro")  # once, and not in every child
+
+    def run_once() -> None:
+        engine = _load_micro(model, graph)
+        for index, tensor in enumerate(graph.inputs):
+            engine.set_input(np.ones(tensor.shape, tensor.dtype), index)
+        engine.invoke()
+
     with silenced():
-        child = os.fork()  # TFLite Micro has wheels for Linux alone
-        if child == 0:
-            try:
-                engine = _load_micro(model, graph)
-                for index, tensor in enumerate(graph.inputs):
-                    engine.set_input(np.ones(tensor.shape, tensor.dtype), index)
-                engine.invoke()
-                os._exit(0)
-            finally:
-                os._exit(1)
-    return os.waitpid(child, 0)[1] == 0
+        return succeeds_in_child(run_once)  # TFLite Micro has wheels for Linux alone, which can fork
 
 
 def _load_micro(model: bytes, graph: Graph) -> Any:

@@ -33,17 +33,21 @@ def choose_reference(tflite: bytes, graph: Graph) -> Runner:
     is_loose = on_int8 and (runner != MICRO or tips_steps)
     if graph.outputs[0].dtype != "float32":
         return dataclasses.replace(runner, tolerance=LITERT.tolerance if is_loose else 0)
-    return Runner(runner.name, tolerance=0, share=_LOOSE_SHARE if is_loose else FLOAT_SHARE if any(on_floats) else 0)
+    if is_loose:
+        return Runner(runner.name, tolerance=0, share=_LOOSE_SHARE)
+    return Runner(runner.name, tolerance=0, share=FLOAT_SHARE if any(on_floats) else 0)
+
+
+def tensor_sizes(values: np.ndarray) -> np.ndarray:
+    """The size that each float of one tensor, [calls][values], is judged against.
+
+    It is the largest magnitude on that call. Where that is tiny, as a lone probability may be, it is the largest on any
+    of these calls instead, up to 1.
+    """
+    largest = np.abs(values).max(axis=1, keepdims=True)
+    return np.broadcast_to(np.maximum(largest, min(1, largest.max())), values.shape)
 
 
 def output_sizes(answers: np.ndarray, graph: Graph) -> np.ndarray:
-    """The size that each float in these flat outputs is judged against.
-
-    It is the largest magnitude in its own tensor on that call. Where that is tiny, as a lone probability may be, it is
-    the tensor's largest on any of these calls instead, up to 1.
-    """
-    sizes = []
-    for values in split_flat(np.abs(answers), graph.outputs):
-        largest = np.maximum(values.max(axis=1, keepdims=True), min(1, values.max()))
-        sizes.append(np.broadcast_to(largest, values.shape))
-    return np.concatenate(sizes, axis=1)
+    """The size that each float in these flat outputs is judged against, within its own tensor."""
+    return np.concatenate([tensor_sizes(values) for values in split_flat(answers, graph.outputs)], axis=1)

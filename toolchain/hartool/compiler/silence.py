@@ -1,4 +1,4 @@
-"""Keeping the chatter of TensorFlow and its relatives off the user's terminal."""
+"""Keeping the chatter and the crashes of native libraries, such as TensorFlow, away from the user."""
 
 import contextlib
 import io
@@ -6,7 +6,7 @@ import os
 import sys
 import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 _STDERR = 2  # its file descriptor
 
@@ -29,3 +29,15 @@ def silenced() -> Iterator[None]:
         finally:
             os.dup2(saved, _STDERR)
             os.close(saved)
+
+
+def succeeds_in_child(action: Callable[[], object]) -> bool:
+    """Call a function in a forked process, and return whether it neither raised nor crashed."""
+    child = os.fork()
+    if child == 0:
+        try:
+            action()
+            os._exit(0)
+        finally:
+            os._exit(1)
+    return os.waitpid(child, 0)[1] == 0

@@ -9,11 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hartool.adoption.editing import leading_moves, only_consumer, producer
-from hartool.compiler.fused_lstm import BIASES, INPUT_WEIGHTS
-from hartool.compiler.graph import NONE, RELU, RESHAPES, VALID, Graph, Operator, Tensor, constant, reshape
+from hartool.compiler.fused_lstm import BIASES, INPUT_WEIGHTS, LSTM
+from hartool.compiler.graph import NONE, RELU, RESHAPES, VALID, WEIGHTED, Graph, Operator, Tensor, constant, reshape
 
-LSTM = "UNIDIRECTIONAL_SEQUENCE_LSTM"
-WEIGHTED = {"CONV_2D": 0, "FULLY_CONNECTED": 0, "DEPTHWISE_CONV_2D": 3}  # with the weights' axis of output channels
 _ACTIVATION = "FusedActivationFunction"
 _Edit = tuple[Operator, int, np.ndarray]  # new values for one of an operator's inputs
 

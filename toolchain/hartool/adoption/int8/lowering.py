@@ -5,11 +5,11 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from hartool.adoption.int8.folding import LSTM, WEIGHTED, biases_of, has_stored_weights
+from hartool.adoption.int8.folding import biases_of, has_stored_weights
 from hartool.adoption.int8.ranges import Range
 from hartool.adoption.outputs import PROBABILITY_STEP, in_softmax_steps
-from hartool.compiler.fused_lstm import BIASES, INPUT_WEIGHTS, RECURRENT_WEIGHTS, fused_lstm
-from hartool.compiler.graph import INT8_MAX, INT8_MIN, RESHAPES, Graph, Operator, Tensor, activation, constant
+from hartool.compiler.fused_lstm import BIASES, INPUT_WEIGHTS, LSTM, RECURRENT_WEIGHTS, fused_lstm
+from hartool.compiler.graph import INT8_MAX, INT8_MIN, RESHAPES, WEIGHTED, Graph, Operator, Tensor, activation, constant
 from hartool.compiler.kernels.lstm import plain_steps
 from hartool.compiler.layer import Unsupported
 

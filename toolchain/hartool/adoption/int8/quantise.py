@@ -7,12 +7,13 @@ import numpy as np
 
 from hartool.adoption.classifier import make_classifier
 from hartool.adoption.editing import CONVERSIONS, copy_of, stored_form
-from hartool.adoption.int8.folding import LSTM, WEIGHTED, Affine, absorb, fold_arithmetic, take_input_scaling
+from hartool.adoption.int8.folding import Affine, absorb, fold_arithmetic, take_input_scaling
 from hartool.adoption.int8.lowering import MOVING, Int8Writer, has_int8_form
 from hartool.adoption.int8.ranges import Range, choose_ranges, measure_tensors
 from hartool.adoption.int8.unrolled import keep_unrolled_in_float
 from hartool.adoption.preparation import Scaling
-from hartool.compiler.graph import Graph
+from hartool.compiler.fused_lstm import LSTM
+from hartool.compiler.graph import WEIGHTED, Graph, Operator
 from hartool.compiler.obstacles import Refusal
 from hartool.compiler.passes.admit import admit
 from hartool.compiler.passes.lower import lower
@@ -56,10 +57,14 @@ class _Trial:
     changed: float  # the share of the labels that differ from that network's
 
 
+def _computing_operators(tflite: bytes) -> list[Operator]:
+    """A network's operators, without those that only move or convert values."""
+    return [each for each in read_tflite(tflite).operators if each.name not in (*MOVING, *CONVERSIONS)]
+
+
 def is_int8(tflite: bytes) -> bool:
     """Whether a network computes in int8 already, and does not only store its weights so."""
-    operators = [each for each in read_tflite(tflite).operators if each.name not in (*MOVING, *CONVERSIONS)]
-    return any(tensor.dtype == "int8" for operator in operators for tensor in operator.outputs)
+    return any(tensor.dtype == "int8" for operator in _computing_operators(tflite) for tensor in operator.outputs)
 
 
 def _fit_input(graph: Graph, scaling: Scaling, samples: np.ndarray, clipped: float) -> tuple[Scaling, Range]:
@@ -157,9 +162,7 @@ def quantise(tflite: bytes, scaling: Scaling, windows: Windows) -> Quantised:
     ]
     if best.plan.clipped_samples:
         notes.append(f"Its input saturates on at most {200 * best.plan.clipped_samples:g}% of a channel's samples.")
-    computing = [
-        each for each in read_tflite(best.classifier.tflite).operators if each.name not in (*MOVING, *CONVERSIONS)
-    ]
+    computing = _computing_operators(best.classifier.tflite)
     if in_float := [each.name for each in computing if each.outputs and each.output.dtype == "float32"]:
         listed = ", ".join(f"{in_float.count(name)} {name}" for name in dict.fromkeys(in_float))
         notes.append(f"These operators stay in float, because int8 lacks them or would suit them badly: {listed}.")

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hartool.adoption.editing import producer
-from hartool.adoption.int8.folding import LSTM, WEIGHTED
-from hartool.compiler.graph import RESHAPES, Graph, Tensor
+from hartool.compiler.fused_lstm import LSTM
+from hartool.compiler.graph import RESHAPES, WEIGHTED, Graph, Tensor
 from hartool.compiler.interpreter import LITERT, Interpreter
 from hartool.compiler.readers.flatbuffer import write_tflite
 from hartool.compiler.silence import silenced

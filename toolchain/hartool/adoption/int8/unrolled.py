@@ -7,8 +7,7 @@ from collections import Counter
 
 import numpy as np
 
-from hartool.adoption.int8.folding import WEIGHTED
-from hartool.compiler.graph import INT8_MAX, Graph, constant
+from hartool.compiler.graph import INT8_MAX, WEIGHTED, Graph, constant
 
 _FEWEST_STEPS = 4  # that share their weights
 _LEAST_PEAK = 1e-12  # so that a row of zeros still gets a scale

@@ -1,4 +1,4 @@
-"""The back end that leaves a network to TFLite Micro."""
+"""Writing the C++ glue that runs a network on TFLite Micro, and sizing its memory."""
 
 import functools
 import math
@@ -8,9 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
+from hartool.compiler.fused_lstm import LSTM
 from hartool.compiler.graph import Graph, Tensor
 from hartool.compiler.interpreter import MICRO, network_runner
-from hartool.compiler.tflm.resolver import LSTM, narrow_headers, registrations
+from hartool.compiler.tflm.resolver import narrow_headers, registrations
 from hartool.csource import ctext
 from hartool.csource.code import Code
 from hartool.csource.templates import Templates

@@ -7,9 +7,9 @@ kernel, which holds the code for one set of types and so takes less flash. It do
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from hartool.compiler.fused_lstm import LSTM
 from hartool.compiler.graph import Graph, Operator
 
-LSTM = "UNIDIRECTIONAL_SEQUENCE_LSTM"
 # The resolver's method for an operator is its name in CamelCase, but for these.
 _METHODS = {
     LSTM: "UnidirectionalSequenceLSTM",

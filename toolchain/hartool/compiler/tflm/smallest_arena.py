@@ -1,9 +1,10 @@
 """Prints the smallest arena in which TFLite Micro's interpreter runs the model on standard input."""
 
-import os
 import sys
 
 from tflite_micro import runtime
+
+from hartool.compiler.silence import succeeds_in_child
 
 _LARGEST_BYTES = 1 << 26
 _PRECISION_BYTES = 16  # the arena's own alignment
@@ -14,14 +15,7 @@ def _runs(model: bytes, arena_bytes: int) -> bool:
 
     It is tried in a child process, because an arena that is far too small crashes the interpreter.
     """
-    child = os.fork()
-    if child == 0:
-        try:
-            runtime.Interpreter.from_bytes(model, arena_size=arena_bytes).invoke()
-            os._exit(0)
-        finally:
-            os._exit(1)
-    return os.waitpid(child, 0)[1] == 0
+    return succeeds_in_child(lambda: runtime.Interpreter.from_bytes(model, arena_size=arena_bytes).invoke())
 
 
 def main() -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hartool.compiler.obstacles import Obstacle, Refusal
-from hartool.compiler.reference import FLOAT_SHARE
+from hartool.compiler.reference import FLOAT_SHARE, tensor_sizes
 from hartool.models.estimators.outputs import host_outputs
 from hartool.models.estimators.reading import UNSOUND, unsound
 from hartool.models.estimators.stage import Stage, filled, in_batches, require
@@ -37,9 +37,8 @@ class MadeUp:
 
 
 def _allowances(answers: np.ndarray) -> np.ndarray:
-    """Allow a share of each row's largest output. Where that is tiny, of the largest in any row, up to 1."""
-    sizes = np.abs(answers).max(axis=1, keepdims=True)
-    return np.broadcast_to(FLOAT_SHARE * np.maximum(sizes, min(1, sizes.max())), answers.shape)
+    """How far each output may be out, by the same rule as for a float network."""
+    return FLOAT_SHARE * tensor_sizes(answers)
 
 
 def _is_steady(estimator: Any, x: np.ndarray, answers: np.ndarray, random: np.random.Generator) -> np.ndarray:

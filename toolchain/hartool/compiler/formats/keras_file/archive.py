@@ -1,5 +1,6 @@
 """Opening a Keras file: its description of the model, and its arrays."""
 
+import contextlib
 import faulthandler
 import io
 import json
@@ -15,7 +16,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from hartool.compiler.silence import silenced
+from hartool.compiler.silence import silenced, succeeds_in_child
 from hartool_targets.errors import InputError
 
 SAVE_AGAIN = 'Save the whole model again, with model.save("model.keras").'
@@ -71,20 +72,19 @@ def _read(content: bytes) -> Archive:
 
 
 def _crashes_hdf5(content: bytes) -> bool:
-    """Try a file in a child process, where the system can fork: some damage crashes HDF5, or sends it round a loop."""
+    """Whether a file crashes HDF5 or sends it round a loop. It is tried in a child process, if the system can fork."""
     if not hasattr(os, "fork"):
         return False
+
+    def read_in_time() -> None:
+        faulthandler.disable()
+        signal.signal(signal.SIGALRM, signal.SIG_DFL)
+        signal.alarm(_MOST_SECONDS)
+        with contextlib.suppress(Exception):  # the parent will meet the same error, and report it
+            _read(content)
+
     with silenced():
-        child = os.fork()
-        if child == 0:
-            try:
-                faulthandler.disable()
-                signal.signal(signal.SIGALRM, signal.SIG_DFL)
-                signal.alarm(_MOST_SECONDS)
-                _read(content)
-            finally:
-                os._exit(0)
-    return os.waitpid(child, 0)[1] != 0
+        return not succeeds_in_child(read_in_time)
 
 
 def _read_zip(content: io.BytesIO) -> Archive:

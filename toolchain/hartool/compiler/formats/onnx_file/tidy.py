@@ -6,31 +6,20 @@ import numpy as np
 
 from hartool.compiler import graph as schema
 from hartool.compiler.formats.onnx_file.signals import floats
-from hartool.compiler.graph import Graph, Operator, Tensor, reshape
+from hartool.compiler.graph import WEIGHTED, Graph, Operator, Tensor, reshape
 
-_FILTER_AXES = {"CONV_2D": 0, "FULLY_CONNECTED": 0, "DEPTHWISE_CONV_2D": 3}  # of each operator's weights
 _ACTIVATIONS = {"RELU": schema.RELU, "RELU6": schema.RELU6, "RELU_N1_TO_1": schema.RELU_N1_TO_1}
 _ACTIVATION = "FusedActivationFunction"
 
 
 def tidy(graph: Graph) -> Graph:
     """Tidy a graph in place, and return it. Each of its outputs must come from a RESHAPE."""
-    _drop_unused(graph)
+    graph.prune()
     _merge_into_layers(graph)
     _shorten_reshapes(graph)
-    _drop_unused(graph)
+    graph.prune()
     _share_constants(graph)
     return graph
-
-
-def _drop_unused(graph: Graph) -> None:
-    needed: set[Tensor | None] = set(graph.outputs)
-    kept = []
-    for operator in reversed(graph.operators):
-        if operator.output in needed:
-            needed.update(operator.inputs)
-            kept.append(operator)
-    graph.operators = kept[::-1]
 
 
 def _readers(graph: Graph) -> Counter[Tensor | None]:
@@ -55,10 +44,10 @@ def _merge(layer: Operator, follower: Operator) -> bool:
     """Make `layer` do the work of `follower` too, if it can. Returns whether it could."""
     if layer.options.get(_ACTIVATION) or follower.output.size != layer.output.size:
         return False
-    if follower.name in _ACTIVATIONS and layer.name in (*_FILTER_AXES, "ADD", "MUL", "SUB"):
+    if follower.name in _ACTIVATIONS and layer.name in (*WEIGHTED, "ADD", "MUL", "SUB"):
         layer.options[_ACTIVATION] = _ACTIVATIONS[follower.name]
         return True
-    if follower.name not in ("ADD", "MUL") or layer.name not in _FILTER_AXES or follower.input(1).data is None:
+    if follower.name not in ("ADD", "MUL") or layer.name not in WEIGHTED or follower.input(1).data is None:
         return False
     weights, biases = layer.constant(1), layer.constant(2)
     rows = np.broadcast_to(follower.constant(1), follower.output.shape).reshape(-1, len(biases))
@@ -67,7 +56,7 @@ def _merge(layer: Operator, follower: Operator) -> bool:
     if follower.name == "ADD":
         layer.inputs[2] = floats(biases + rows[0])
     else:
-        others = [axis for axis in range(weights.ndim) if axis != _FILTER_AXES[layer.name]]
+        others = [axis for axis in range(weights.ndim) if axis != WEIGHTED[layer.name]]
         layer.inputs[1:] = floats(weights * np.expand_dims(rows[0], others)), floats(biases * rows[0])
     return True
 

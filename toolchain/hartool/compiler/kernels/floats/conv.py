@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from hartool.compiler.constants import body_comment, local_constants
-from hartool.compiler.graph import Operator
+from hartool.compiler.graph import WEIGHTED, Operator
 from hartool.compiler.kernels.floats.elementwise import has_relu, with_activation
 from hartool.compiler.kernels.floats.tiles import Tile, outer_loop, sum_name, tiles_up_to
 from hartool.compiler.kernels.images import axis_structure, conv_window
@@ -106,7 +106,7 @@ class FloatConv(Sliding):
         return dataclasses.replace(self, output=pool.output, sweep=sweep, pool=rows, tile=Tile(rows, 1))
 
     def on_rows(self, in_rows: int, out_rows: int) -> Self:
-        """The tile keeps its filters and taps, because the tables are laid out for those."""
+        """The layer on fewer rows. Its tile keeps its filters and taps, because the tables are laid out for those."""
         cut = super().on_rows(in_rows, out_rows)
         whole = self.tile
         alike = [tile for tile in cut._tiles(after_relu=False) if tile == dataclasses.replace(whole, rows=tile.rows)]
@@ -259,8 +259,7 @@ def float_biases(operator: Operator, count: int) -> np.ndarray:
 def lower_conv(operator: Operator, values: Values) -> list[Layer]:
     """A convolution, or a dense layer as one of a single tap. Weights that the file has as int8 stay so."""
     stored = operator.input(1).packed
-    filter_axis = 3 if operator.name == "DEPTHWISE_CONV_2D" else 0
-    if stored and len(stored.scales) > 1 and stored.quantized_dimension != filter_axis:
+    if stored and len(stored.scales) > 1 and stored.quantized_dimension != WEIGHTED[operator.name]:
         stored = None
     window, kernel = conv_window(operator, stored.data if stored else operator.constant(1))  # type: ignore[arg-type]
     count = len(kernel)
