@@ -110,6 +110,14 @@ def test_archives():
     assert "cannot be unpacked" in hartool("inspect", write("cut.zip", "PK"), status=2)
 
 
+@pytest.mark.parametrize("name", ["all.zip", "ALL.ZIP"])
+def test_an_archive_is_described_by_the_dataset_toml_beside_it(name):
+    write("dataset.toml", 'layout = "{subject}/{label}_*.csv"')
+    with zipfile.ZipFile(name, "w") as archive:
+        archive.writestr("eve/hop_1.csv", "\n".join([PLAIN, *SOUND]))
+    assert load(name).recordings[0].subject == "eve"
+
+
 def test_an_archives_members_stay_in_its_folder(tmp_path):
     with zipfile.ZipFile("a.zip", "w") as archive:
         archive.writestr("../" * 30 + str(tmp_path / "out.csv").lstrip("/"), "\n".join([PLAIN, *SOUND]))
@@ -249,6 +257,52 @@ def test_the_labels_of_label_studio_and_sensiml(name):
         assert not dataset.warnings
     Path("d/take one.csv").rename("d/other.csv")
     assert f"{name}: passed over" in load("d").warnings[0]
+
+
+@pytest.mark.parametrize("encoding", ["cp1251", "utf-8"])
+@pytest.mark.parametrize("name", EXPORTS)
+def test_an_export_is_in_the_stated_encoding_unless_it_is_utf8(name, encoding):
+    write("d/take one.csv", PLAIN, SOUND)
+    Path("d", name).write_bytes(EXPORTS[name].replace("hop", "шаг").encode(encoding))
+    dataset = load("d", encoding="cp1251")
+    assert dataset.recordings[0].label_names == ("sit", "шаг") and not dataset.warnings
+
+
+@pytest.mark.parametrize("name", ["a.jsonl", "a.ts"])
+def test_the_stated_encoding_serves_other_text_than_tables(name):
+    samples = [json.dumps({"ax": x, "ay": y, "az": z, "label": "hop"}) for x, y, z in ACC]
+    texts = {"a.jsonl": samples, "a.ts": ["@classLabel true hop", "@data", f"{as_text(ACC, ':')}:hop"]}
+    Path(name).write_bytes("\n".join(texts[name]).replace("hop", "шаг").encode("cp1251"))
+    dataset = load(name, encoding="cp1251")
+    assert dataset.recordings[0].label_names == ("шаг",) and "--encoding" not in " ".join(dataset.warnings)
+
+
+def test_a_damaged_line_of_json_is_named():
+    with pytest.raises(InputError, match="line 4 column"):
+        load(write("a.jsonl", '{"ax": 1}', "", '{"ax": 2}', '{"ax": 3'))
+
+
+def test_a_damaged_export_is_passed_over_for_that_reason_alone():
+    write("d/take one.csv", PLAIN, SOUND)
+    write("d/a.dcli", EXPORTS["a.dcli"][:-9])
+    dataset = load("d")
+    (warning,), (reason,) = dataset.warnings, dataset.passed_over.values()
+    assert reason.startswith("it is damaged") and reason in warning
+
+
+@pytest.mark.parametrize(("fields", "subject"), [({"subject": None}, None), ({"user": "ann", "Subject": 7}, "7")])
+def test_the_subject_in_an_export(fields, subject):
+    write("d/take one.csv", PLAIN, SOUND)
+    write("d/min.json", json.dumps([{"csv": UPLOAD, "label": REGIONS, "annotation_id": 3, **fields}]))
+    assert load("d").recordings[0].subject == subject
+
+
+def test_a_report_that_was_saved_among_the_recordings_is_not_read_as_one():
+    for number in range(20):
+        write(f"d/{number}.csv", PLAIN, SOUND)
+    hartool("inspect", "d", "--json", "d/report.json")
+    dataset = load("d")
+    assert len(dataset.recordings) == 20 and "holds results of hartool" in dataset.warnings[0]
 
 
 def test_an_actigraph_file():

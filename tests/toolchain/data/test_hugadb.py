@@ -1,6 +1,7 @@
 """HuGaDB, and the repair of its gyroscope fault."""
 
 import csv
+import itertools
 from pathlib import Path
 
 import numpy as np
@@ -68,3 +69,26 @@ def test_a_damaged_file_is_named(damage, tmp_path):
     (tmp_path / source.name).write_bytes(damage(source.read_bytes()))
     with pytest.raises(InputError, match=source.name):
         load(tmp_path, ["right_shin"])
+
+
+SENSORS = ("rf", "rs", "rt", "lf", "ls", "lt")
+COLUMNS = [f"{kind}_{sensor}_{axis}" for sensor, kind, axis in itertools.product(SENSORS, ("acc", "gyro"), "xyz")]
+HEAD = ["#Activity\twalking", "#ActivityID\t1", "\t".join([*COLUMNS, "EMG_r", "EMG_l", "act"])]
+ROWS = ["\t".join([str(row)] * 38 + ["1"]) for row in range(20)]
+MADE_UP = Path("HuGaDB_v2_various_01_00.txt")
+
+
+@pytest.mark.parametrize(("encoding", "end"), [("utf-8-sig", "\r\n"), ("utf-16", "\r\n"), ("utf-8", "\r")])
+def test_a_file_that_an_editor_saved_again(encoding, end):
+    MADE_UP.write_bytes(end.join([*HEAD, *ROWS, "# the end"]).encode(encoding))
+    (recording,) = load(MADE_UP, ["right_foot"]).recordings
+    assert (recording.values[:, 0] * COUNTS_PER_G).tolist() == list(range(20))
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"), [([], "no samples"), ([*ROWS[:5], "#DIV/0!" + ROWS[5][1:], *ROWS[6:]], "#DIV/0!")]
+)
+def test_lost_samples_are_not_passed_over_in_silence(rows, message):
+    MADE_UP.write_text("\n".join([*HEAD, *rows]))
+    with pytest.raises(InputError, match=message):
+        load(MADE_UP)

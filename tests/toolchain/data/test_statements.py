@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
+from hartool.data.checks import samples_by_class
+from hartool.data.load import load
 from support.logs import Seen, lines, readings, write
 from support.running import hartool
 
@@ -103,6 +105,13 @@ def test_windows_and_their_labels_in_two_npy_files(tmp_path):
 )
 def test_values_that_mean_something_else(values, labels, warning):
     assert warning in Seen(write("a.csv", f"{AXES},label", lines(values, labels))).warnings
+
+
+def test_seconds_are_not_added_to_samples():
+    write("data/timed.csv", f"time,{AXES},label", lines(ROWS / 50, ACC, "sit"))
+    assert samples_by_class(load("data")) == {None: {"sit": 2.4}}
+    write("data/untimed.csv", f"{AXES},label", lines(ACC, "sit"))
+    assert samples_by_class(load("data")) == {None: {"sit": 240}}
 
 
 def test_a_file_of_labels_is_no_recording():

@@ -18,6 +18,8 @@ from hartool import Settings, check_sensor, load, load_model, save_model, train
 from hartool.data.checks import check
 from hartool.data.physics.rotation import ORIENTATIONS, drifts, moving_stretches
 from hartool.data.sensors import keep_sensors
+from hartool.data.windows import cut
+from hartool.sensing import summary
 from hartool.sensing.descriptors import describe, distances
 from hartool_targets.compiler import find_compiler
 from support import needs, synthetic
@@ -74,6 +76,16 @@ def test_turning_a_descriptor_is_describing_the_turned_samples():
     assert np.unravel_index(found.argmin(), found.shape) == (21, 34) and found.min() == pytest.approx(
         math.log(3), abs=0.01
     )
+
+
+def test_a_summary_is_made_and_used_where_numpy_raises_for_every_fault(watch, model):
+    """Importing some libraries sets NumPy so. A few of the descriptors' numbers are too small for a float16."""
+    windows = cut(watch.recordings, model.signal, model.classes).all()
+    with np.errstate(all="raise"):
+        (stored,) = summary.from_json(summary.to_json(summary.summarise(windows)))
+        assert check_sensor(model, Fault().applied(minute(watch))).agrees
+    sizes = np.abs(stored.examples)
+    assert sizes[sizes > 0].min() < np.finfo(np.float16).smallest_normal
 
 
 @pytest.mark.parametrize("person", UNSEEN)

@@ -74,12 +74,14 @@ def label_counts(recording: Recording) -> np.ndarray:
 
 
 def samples_by_class(dataset: Dataset) -> dict[str | None, Counter[str]]:
-    """For each subject, the seconds of each class; or the samples, where no rate is known."""
+    """For each subject, the seconds of each class; or its samples, if any recording's rate is unknown."""
     totals: dict[str | None, Counter[str]] = {}
+    is_timed = all(recording.rate_hz for recording in dataset.recordings)
     for recording in dataset.recordings:
-        samples = label_counts(recording)
-        seconds = (samples / (recording.rate_hz or 1)).tolist()
-        present = {name: amount for name, amount in zip(recording.label_names, seconds, strict=True) if amount}
+        amounts = label_counts(recording)
+        if is_timed and recording.rate_hz:
+            amounts = amounts / recording.rate_hz
+        present = {name: amount for name, amount in zip(recording.label_names, amounts.tolist(), strict=True) if amount}
         totals.setdefault(recording.subject, Counter()).update(present)
     return totals
 

@@ -12,7 +12,7 @@ _REASONS = {
     "source_rate": "the files have times, which give the rate",
     "variable": "no file has variables",
     "transposed": "no file holds arrays",
-    "encoding": "no file is delimited text",
+    "encoding": "no file is text",
     "separator": "no file is delimited text",
     "decimal": "no file is delimited text",
     "time_unit": "no file has a time column",

@@ -8,7 +8,7 @@ from typing import Any
 
 from hartool.data.datasets import public_description, read_embedded, read_with_own_reader
 from hartool.data.description import FILE_NAME, Description, read_description
-from hartool.data.formats.archives import Unpacker
+from hartool.data.formats.archives import Unpacker, is_archive
 from hartool.data.formats.edge_impulse import INDEX_NAME
 from hartool.data.formats.log import Log
 from hartool.data.idle import idle_warnings
@@ -110,12 +110,7 @@ def _own_description(path: Path) -> Description | None:
     for folder in folders:
         if (folder / FILE_NAME).is_file():
             description = read_description(folder / FILE_NAME)
-            if (
-                path.is_dir()
-                or path.suffix == ".zip"
-                or not description.layout
-                or match_layout(description.layout, path)
-            ):
+            if path.is_dir() or is_archive(path) or not description.layout or match_layout(description.layout, path):
                 return description
     return None
 

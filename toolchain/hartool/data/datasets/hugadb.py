@@ -11,6 +11,9 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from hartool.data.formats.cells import COMMENT_HASH
+from hartool.data.formats.content import read_bytes, to_utf8
+from hartool.data.formats.log import Log
 from hartool.data.ingest.assembly import Request
 from hartool.data.physics.rotation import turning
 from hartool.data.recording import UNLABELLED, Channel, Dataset, Recording
@@ -25,6 +28,7 @@ CLASSES = (  # numbered from 1
     *("cycling", "lift_up", "lift_down", "sitting_in_car"),
 )
 UNDONE = "For this model that repair is undone, so that it gets the gyroscope as the files have it."
+_COMMENT = re.compile(rf"\n{COMMENT_HASH}.*".encode())  # with the line feed before it, which is quick to search for
 _ACTIVITY_COLUMN = "act"
 _COUNTS_PER_G = 16384
 _COUNTS_PER_DPS = 16.384
@@ -74,7 +78,7 @@ def read_hugadb(request: Request) -> Dataset:
     recordings = []
     repairs: Counter[str] = Counter()
     with ThreadPoolExecutor(2) as pool:
-        for recording in pool.map(lambda path: _read_file(path, channels), request.files):
+        for recording in pool.map(lambda path: _read_file(path, channels, request.log), request.files):
             recordings.append(recording)
             repairs.update(recording.repaired)
             request.progress(len(recordings), len(request.files))
@@ -122,9 +126,9 @@ def unrepaired(dataset: Dataset) -> Dataset:
     return dataclasses.replace(dataset, recordings=list(map(undone, dataset.recordings)), file_factors=factors)
 
 
-def _read_file(path: Path, channels: Sequence[Channel]) -> Recording:
+def _read_file(path: Path, channels: Sequence[Channel], log: Log) -> Recording:
     """Read one file, and repair its faulty gyroscopes."""
-    counts, activities = _read_counts(path, {channel.sensor for channel in channels})
+    counts, activities = _read_counts(path, {channel.sensor for channel in channels}, log)
 
     def triad(sensor: str, kind: str) -> np.ndarray:
         axes = [channel for channel in _CHANNELS.values() if (channel.sensor, channel.kind) == (sensor, kind)]
@@ -150,11 +154,11 @@ def _read_file(path: Path, channels: Sequence[Channel]) -> Recording:
     )
 
 
-def _read_counts(path: Path, sensors: set[str]) -> tuple[dict[Channel, np.ndarray], np.ndarray]:
+def _read_counts(path: Path, sensors: set[str], log: Log) -> tuple[dict[Channel, np.ndarray], np.ndarray]:
     """Read these sensors' columns of one file. Returns each channel's raw counts, and the activity numbers."""
+    text = _COMMENT.sub(b"", b"\n" + to_utf8(path, read_bytes(path), None, log)).lstrip(b"\n")
     try:
-        text = path.read_bytes().removeprefix("\ufeff".encode())
-        header = pl.read_csv(text, separator="\t", comment_prefix="#", infer_schema=False, n_rows=0).columns
+        header = pl.read_csv(text, separator="\t", infer_schema=False, n_rows=0).columns
         channels = {name: _CHANNELS.get(frozenset(name.lower().split("_"))) for name in header}
         if set(channels.values()) - {None} != set(_CHANNELS.values()) or _ACTIVITY_COLUMN not in header:
             raise InputError(f"{path} does not have HuGaDB's columns. Its header begins: {' '.join(header[:4])[:80]}")
@@ -162,13 +166,14 @@ def _read_counts(path: Path, sensors: set[str]) -> tuple[dict[Channel, np.ndarra
         table = pl.read_csv(
             text,
             separator="\t",
-            comment_prefix="#",
             columns=[*wanted, _ACTIVITY_COLUMN],
             schema=dict.fromkeys(header, pl.Int32),
         )
-    except (pl.exceptions.PolarsError, OSError) as error:
+    except pl.exceptions.PolarsError as error:
         raise InputError(f"{path} is damaged: {str(error).splitlines()[0]}") from None
     table = table.filter(pl.any_horizontal(pl.all().is_not_null()))  # empty lines do no harm
+    if table.is_empty():
+        raise InputError(f"{path} is damaged: it has no samples. Remove it, or fetch it again.")
     if table.null_count().sum_horizontal().item():
         raise InputError(f"{path} is damaged: a row is cut short. Remove that row, or fetch the file again.")
     counts = {channel: table[name].to_numpy().astype(np.float32) for name, channel in wanted.items()}

@@ -1,8 +1,9 @@
 """What a labelling tool's export says of one recording."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
-SUBJECT_KEYS = ("subject", "participant", "user", "person")  # in a file's metadata
+_SUBJECT_KEYS = ("subject", "participant", "user", "person")  # the likeliest first
 # What picking apart a document of the wrong shape may raise.
 MALFORMED = (LookupError, TypeError, ValueError, AttributeError, ZeroDivisionError, OverflowError)
 
@@ -25,3 +26,9 @@ class Annotation:
     # Whether the spans are in the numbers of the file's time column, and include their ends. If not, they count rows,
     # and each ends before its `end`.
     in_times: bool = False
+
+
+def subject_in(metadata: Mapping[str, object]) -> str | None:
+    """The subject that a file's metadata names, if it names one."""
+    filled = {key.lower(): value for key, value in metadata.items() if value not in (None, "")}
+    return next((str(filled[key]) for key in _SUBJECT_KEYS if key in filled), None)

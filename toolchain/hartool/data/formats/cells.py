@@ -6,6 +6,8 @@ from collections import Counter
 from collections.abc import Sequence
 
 SPACES = " "  # as a separator, any run of spaces
+COMMENT_HASH = r"#(?![A-Z/0]+[!?]|N/A)"  # a # that does not begin a spreadsheet's error, such as #DIV/0!
+
 _NUMBER = re.compile(  # in any country's spelling
     r"[-+\u2212]?(\d[\d.,'\u00a0\u202f]*|[.,]\d+|\d{1,3}( \d{3})+([.,]\d+)?)([eE][-+]?\d+)?|-?nan", re.IGNORECASE
 )

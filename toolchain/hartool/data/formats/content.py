@@ -101,6 +101,7 @@ def to_utf8(path: Path, content: bytes, encoding: str | None, log: Log, is_start
 
     A byte-order mark overrules `encoding`. With neither, the encoding is guessed.
     """
+    log.used.add(("encoding", ""))
     if is_start:
         encoding = _marked_encoding(content, encoding)
         head = content[:_HEAD_BYTES]
@@ -120,6 +121,18 @@ def to_utf8(path: Path, content: bytes, encoding: str | None, log: Log, is_start
     if b"\r" in content:
         content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return content
+
+
+def export_to_utf8(path: Path, content: bytes, encoding: str | None, log: Log) -> bytes:
+    """Do as `to_utf8` for a format that tools write in UTF-8. `encoding` is used only if the text is not that.
+
+    So UTF-8 labels may lie beside recordings that need another encoding.
+    """
+    if encoding:
+        with contextlib.suppress(UnicodeError):
+            content.decode()
+            encoding = None
+    return to_utf8(path, content, encoding, log)
 
 
 def _unmarked_utf16(content: bytes) -> str | None:

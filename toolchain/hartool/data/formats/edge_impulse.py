@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from hartool.data.formats.annotations import MALFORMED, SUBJECT_KEYS, Annotation, Span
-from hartool.data.formats.content import read_bytes
-from hartool.data.formats.documents import parse_document
+from hartool.data.formats.annotations import MALFORMED, Annotation, Span, subject_in
+from hartool.data.formats.documents import read_document
 from hartool.data.formats.log import Log
 from hartool.data.formats.table import Table
 from hartool_targets.errors import InputError
@@ -56,10 +55,10 @@ def _label_in_name(path: Path) -> str:
     return path.name.split(".")[0]
 
 
-def read_index(path: Path, log: Log) -> dict[str, Annotation]:
+def read_index(path: Path, encoding: str | None, log: Log) -> dict[str, Annotation]:
     """Read an info.labels. The keys are the resolved paths of its files."""
     try:
-        files = parse_document(path, read_bytes(path), log)["files"]
+        files = read_document(path, encoding, log)["files"]
         return {str((path.parent / file["path"]).resolve()): _index_entry(file) for file in files}
     except MALFORMED as error:
         raise InputError(f"{path} is damaged: it must list files, each with a path and a label ({error}).") from None
@@ -74,6 +73,4 @@ def _index_entry(file: Any) -> Annotation:
     ]
     if not spans:
         spans = [Span(first=0, end=None, label=str(label.get("label", "")))]
-    metadata = {key.lower(): str(value) for key, value in (file.get("metadata") or {}).items()}
-    subject = next((metadata[key] for key in SUBJECT_KEYS if key in metadata), None)
-    return Annotation(spans, subject)
+    return Annotation(spans, subject_in(file.get("metadata") or {}))

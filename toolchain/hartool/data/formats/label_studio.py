@@ -10,9 +10,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from hartool.data.formats.annotations import MALFORMED, SUBJECT_KEYS, Annotation, Span
-from hartool.data.formats.content import read_bytes, to_utf8
-from hartool.data.formats.documents import parse_document
+from hartool.data.formats.annotations import MALFORMED, Annotation, Span, subject_in
+from hartool.data.formats.content import export_to_utf8, read_bytes
+from hartool.data.formats.documents import read_document
 from hartool.data.formats.log import Log
 from hartool_targets.errors import InputError
 
@@ -32,14 +32,14 @@ def is_export(path: Path) -> bool:
     return False
 
 
-def read_export(path: Path, log: Log) -> dict[str, Annotation]:
+def read_export(path: Path, encoding: str | None, log: Log) -> dict[str, Annotation]:
     """Read an export. The keys are the names of the files as they were uploaded. A task's first annotation counts."""
     found: dict[str, Annotation] = {}
     try:
-        for task in _tasks(path, log):
+        for task in _tasks(path, encoding, log):
             fields = {**task, **(task.get("data") or {})}
             names = [value for value in fields.values() if isinstance(value, str) and _FILE.fullmatch(_name(value))]
-            subject = next((str(value) for key, value in fields.items() if key.lower() in SUBJECT_KEYS), None)
+            subject = subject_in(fields)
             if names and (spans := _spans(task, ignored=[*names, subject])):
                 found.setdefault(_name(names[0]), Annotation(spans, subject, in_times=True))
     except (*MALFORMED, csv.Error) as error:
@@ -47,12 +47,12 @@ def read_export(path: Path, log: Log) -> dict[str, Annotation]:
     return found
 
 
-def _tasks(path: Path, log: Log) -> Iterator[dict[str, Any]]:
+def _tasks(path: Path, encoding: str | None, log: Log) -> Iterator[dict[str, Any]]:
     if path.suffix.lower() == ".json":
-        document = parse_document(path, read_bytes(path), log)
+        document = read_document(path, encoding, log)
         yield from document if isinstance(document, list) else [document]
         return
-    text = to_utf8(path, read_bytes(path), None, log).decode()
+    text = export_to_utf8(path, read_bytes(path), encoding, log).decode()
     csv.field_size_limit(_MOST_CELL_CHARACTERS)
     separator = max(",;\t", key=text.partition("\n")[0].count)
     for row in csv.DictReader(io.StringIO(text), delimiter=separator):
@@ -80,5 +80,6 @@ def _spans(task: dict[str, Any], ignored: list[Any]) -> list[Span]:
     for value in values:
         if isinstance(value, dict) and "start" in value and not value.get("instant"):
             labels = value.get("timeserieslabels") or value.get("labels")
-            spans += [Span(value["start"], value["end"], str(labels[0]))] if labels else []
+            if labels:
+                spans.append(Span(value["start"], value["end"], str(labels[0])))
     return spans or ([Span(0, None, str(choices[0]))] if len(choices) == 1 else [])

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from hartool.data.recording import Channel, ColumnUse
+from hartool_targets.errors import InputError
 
 _NAMED_FILES = 3  # in one message
 _MESSAGES_ON_A_TOPIC = 8
@@ -32,6 +33,11 @@ class Log:
         """Say that a file is not read, and why."""
         self.passed_over[str(path)] = reason
         _add(self._notes if is_expected else self._warnings, path, f"passed over: {reason}", "passed over")
+
+    def pass_over_refused(self, path: Path, error: InputError) -> None:
+        """Warn that a file could not be read. Its name is cut from the error, so that one warning serves all alike."""
+        rest = str(error).removeprefix(str(path))
+        self.pass_over(path, f"it{rest}" if rest.startswith(" ") else rest.lstrip(",: "))
 
     def notes(self) -> list[str]:
         return _messages(self._notes)

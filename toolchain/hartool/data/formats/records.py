@@ -7,9 +7,8 @@ from typing import Any
 import polars as pl
 
 from hartool.data.formats import edge_impulse
-from hartool.data.formats.content import read_bytes
 from hartool.data.formats.context import Context
-from hartool.data.formats.documents import parse_document
+from hartool.data.formats.documents import read_document
 from hartool.data.formats.limits import check_density, check_width
 from hartool.data.formats.table import NotSamples, Table
 from hartool.data.formats.units import RATE_NAME, only_rate
@@ -21,7 +20,8 @@ _RESULT_KEYS = ({"windows", "predictions"}, {"macro_f1", "confusion"}, {"recordi
 
 
 def read_records(path: Path, context: Context) -> Table:
-    document = parse_document(path, read_bytes(path), context.log)
+    """Read the samples in a JSON or CBOR file. They are its longest lists, side by side."""
+    document = read_document(path, context.description.encoding, context.log)
     if isinstance(document, dict) and "payload" in document:
         return edge_impulse.table_of_sample(path, document)
     if isinstance(document, dict) and _is_a_result(document):
@@ -48,7 +48,7 @@ def read_records(path: Path, context: Context) -> Table:
 
 
 def _is_a_result(document: dict[str, Any]) -> bool:
-    """Whether --json wrote it, perhaps into the folder of the recordings."""
+    """Whether hartool's --json wrote a document. Those of predict, evaluate and inspect name no format."""
     return str(document.get("format")).startswith("hartool-") or any(keys <= document.keys() for keys in _RESULT_KEYS)
 
 

@@ -5,13 +5,13 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from hartool.data.formats.cells import SPACES, Cells, cells_of, is_number, trimmed
+from hartool.data.formats.cells import COMMENT_HASH, SPACES, Cells, cells_of, is_number, trimmed
 from hartool.data.formats.header import Body, Header, read_header, with_upper_rows
 
 _SEPARATORS = ("\t", ";", "|", ",", SPACES)  # of two that fit equally, the earlier wins
 _BODY_LINES = 40  # by which the separator and the columns are judged
 _FEWEST_READINGS = 4  # distinct numbers in those lines, for a column to be no code such as subject 01
-_COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)|%|//)")  # and no error of a spreadsheet's, such as #DIV/0!
+_COMMENT = re.compile(rf"\s*({COMMENT_HASH}|%|//)")
 
 
 @dataclass(frozen=True)

@@ -43,7 +43,7 @@ class _Form:
 def read_text(path: Path, context: Context) -> Table:
     """Read a table of delimited text."""
     description, log = context.description, context.log
-    log.used.update((("encoding", ""), ("separator", "")))
+    log.used.add(("separator", ""))
     separator = _NAMED_SEPARATORS.get(description.separator or "", description.separator)
     return table_of_text(path, text_blocks(path, description.encoding, log, context.progress), context, separator)
 

@@ -48,28 +48,28 @@ class Annotations:
             del nearby[_MOST_NEIGHBOURS:]
         for path in nearby:
             if path.name == edge_impulse.INDEX_NAME and path.is_file():
-                self._by_path |= edge_impulse.read_index(path, log)
+                self._by_path |= edge_impulse.read_index(path, description.encoding, log)
         self.exports = [path for path in nearby if is_export(path)]
         named = Path(description.intervals or "")
         self.replace_intervals = bool(description.intervals) and named.is_file() and is_export(named)
-        for path in [named] if self.replace_intervals else [] if description.intervals else self.exports:
-            self._read(path)
+        if self.replace_intervals:
+            self._read(named, description.encoding)
+        elif not description.intervals:
+            for path in self.exports:
+                try:
+                    self._read(path, description.encoding)
+                except InputError as error:
+                    log.pass_over_refused(path, error)
 
-    def _read(self, path: Path) -> None:
+    def _read(self, path: Path, encoding: str | None) -> None:
         tool = sensiml if path.suffix.lower() in sensiml.SUFFIXES else label_studio
-        try:
-            self._by_name |= {
-                _plain_name(name): (path, each) for name, each in tool.read_export(path, self._log).items()
-            }
-        except InputError as error:
-            if self.replace_intervals:
-                raise
-            self._log.pass_over(path, "it" + str(error).removeprefix(str(path)))
+        for name, annotation in tool.read_export(path, encoding, self._log).items():
+            self._by_name[_plain_name(name)] = path, annotation
 
     def label(self, stream: Stream) -> None:
         """Give a stream the labels of its file, if there are any, and the subject too if it has none."""
         annotation = self._by_path.get(str(stream.path.resolve())) if self._by_path else None
-        if not annotation and (found := self._by_name.get(_plain_name(stream.path.name)) if self._by_name else None):
+        if not annotation and self._by_name and (found := self._by_name.get(_plain_name(stream.path.name))):
             export, annotation = found
             self._used.add(export)
             self._log.note(stream.path, f"its labels are from {export.name}.")
@@ -86,8 +86,11 @@ class Annotations:
             self._log.warn(stream.path, "none of its labelled stretches lies within it, so it is unlabelled.")
 
     def warn_of_unused(self) -> None:
-        for path in self.exports if self._is_folder else ():
-            if path not in self._used:
+        """Name the sound exports in a folder that labelled none of its recordings."""
+        if not self._is_folder:
+            return
+        for path in self.exports:
+            if path not in self._used and str(path) not in self._log.passed_over:
                 self._log.pass_over(path, "it holds a labelling tool's labels, which are for none of the files read.")
 
 

@@ -48,10 +48,11 @@ def read_files(request: Request) -> Dataset:
             except InputError as error:
                 if not request.root.is_dir():
                     raise
-                refusals += [] if isinstance(error, NotSamples) else [error]
+                if not isinstance(error, NotSamples):
+                    refusals.append(error)
                 if not read and len(refusals) >= _REFUSALS_AT_THE_START:
                     raise refusals[0] from None
-                log.pass_over(file, _without_name(error, file))
+                log.pass_over_refused(file, error)
             done += 1
             request.progress(done, len(files))
         assembly.add(sensors)
@@ -66,12 +67,6 @@ def read_files(request: Request) -> Dataset:
 def _within(request: Request, done: int, total: int, share: float) -> None:
     """Report progress within a long file."""
     request.progress(done + share, total)
-
-
-def _without_name(error: InputError, file: Path) -> str:
-    """An error's message without its file's name, so that one warning serves all files that have the same fault."""
-    rest = str(error).removeprefix(str(file))
-    return f"it{rest}" if rest.startswith(" ") else rest.lstrip(",: ")
 
 
 def _files_to_read(request: Request, exports: Sequence[Path], log: Log) -> list[Path]:

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from hartool.data.description import Description
-from hartool.data.formats.cells import cells_of, is_number
+from hartool.data.formats.cells import COMMENT_HASH, cells_of, is_number
 from hartool.data.formats.content import read_bytes, to_utf8
 from hartool.data.formats.log import Log
 from hartool.data.formats.text import with_unbroken_cells
@@ -28,7 +28,7 @@ _ROLE_WORDS = {
     "recording": {"file", "filename", "path"},
 }
 _SAMPLE_WORDS = {"sample", "samples", "index", "idx", "row"}
-_REMARK = re.compile(r"#(?![A-Z/0]+[!?]|N/A)|```")  # and no error of a spreadsheet's, such as #DIV/0!
+_REMARK = re.compile(rf"{COMMENT_HASH}|```")
 _MOST_OVERSHOOT = 10
 _ROUNDING_S = 1e-6  # a sample this little before a boundary is on it
 
