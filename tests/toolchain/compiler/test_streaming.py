@@ -135,6 +135,16 @@ def test_padded_and_branching_networks(trained, seed):
 
 
 @needs.micro
+@pytest.mark.parametrize(("taps", "stride", "padding"), [(4, 2, VALID), (3, 1, VALID), (5, 1, SAME), (6, 2, SAME)])
+def test_a_convolution_that_is_merged_with_its_pool(trained, taps, stride, padding):
+    builder = Builder(taps, 100, 6, plain=True)
+    x = builder.conv(builder.source, 16, RELU, taps=taps, stride=stride, dilation=1, padding=padding)
+    x = builder.pool(x, "MAX_POOL_2D", taps=4, stride=4, padding=VALID)
+    tflite = builder.tflite(builder.softmax(builder.dense(x, 3, flatten=True, fused=NONE)))
+    assert "1 of 3 layers" in assert_streams(with_network(trained("rf", window=100, overlap=0.84), tflite))
+
+
+@needs.micro
 def test_each_column_is_computed_as_its_samples_come(trained):
     builder = Builder(0, 100, 6, plain=True)
     x = builder.source

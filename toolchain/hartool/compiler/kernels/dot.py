@@ -24,7 +24,7 @@ from hartool.csource.vectors import interleaved
 
 # As in har_dot.h.
 GROUP = 4
-_WIDENED_GROUP_BYTES = 8
+WIDENED_GROUP_BYTES = 8
 COLUMNS_AT_ONCE = 3
 _MARK = 32
 
@@ -63,10 +63,18 @@ class Conv(Sliding):
 
     def scratch_bytes(self) -> int:
         columns = COLUMNS_AT_ONCE if self._pixels_a_call >= COLUMNS_AT_ONCE else 1
-        return _WIDENED_GROUP_BYTES * self._groups * columns
+        return WIDENED_GROUP_BYTES * self._groups * columns
 
     def overlap(self, index: int) -> Overlap:
         return Overlap(self.sweep.lead(self.channels, self.out_width, COLUMNS_AT_ONCE, buffered=True))
+
+    def rows_at_once(self) -> int:
+        """The output rows that are quickest to do together."""
+        return COLUMNS_AT_ONCE
+
+    def products(self) -> int:
+        """The products that go into one output."""
+        return self.filters.weights.shape[1]
 
     @property
     def _has_relu(self) -> bool:
@@ -97,6 +105,10 @@ class Conv(Sliding):
             columns = self.tailored.columns
             dots[columns] = f"HAR_TAILORED({self.tailored.write(code, f'{name}_dot')}, {dots[columns]})"
         return dots
+
+    def _slides_field(self) -> str | int:
+        """The field `slides` of har_conv_t."""
+        return "HAR_DSP" if self.tailored and self.tailored.slides else 0
 
     def _rest(self, code: Code, name: str, weights: np.ndarray, lone: np.ndarray) -> str:
         """Add what har_conv_finish needs, if the layer needs that. Returns a pointer to it."""
@@ -150,16 +162,20 @@ class Conv(Sliding):
             stride=sweep.stride,
             dilation=sweep.dilation,
             in_zero=filters.in_zero,
-            slides="HAR_DSP" if self.tailored and self.tailored.slides else 0,
+            slides=self._slides_field(),
         )
         code.tables.append(commented(f"The tables and sizes of {name}; har_conv.h explains each.", description))
 
     def emit(self, code: Code, site: Site) -> list[str]:
+        return self._run("har_conv", site)
+
+    def _run(self, function: str, site: Site) -> list[str]:
+        """The statements that call har_conv(), or a function that takes the same arguments."""
         sweep, memory = self.sweep, (site.inputs[0], site.output, site.scratch)
         return [
             local_constants(first_row=-sweep.pad_before, in_rows=sweep.in_rows, out_rows=sweep.out_rows),
             "",
-            ctext.call("har_conv", *memory, f"&{site.name}_conv", "first_row", "in_rows", "out_rows"),
+            ctext.call(function, *memory, f"&{site.name}_conv", "first_row", "in_rows", "out_rows"),
         ]
 
 

@@ -89,6 +89,18 @@ def for_three_columns(groups: int, filters: int, apart: int | None, has_relu: bo
     return Tailored(3, slides, ("HAR_THREE_BEGIN;", *loops, end), flash, (general_cycles - cycles) * filters // 2)
 
 
+def for_pooled_columns(groups: int, groups_apart: int, has_relu: bool) -> Tailored:
+    """Tailor a har_dot_pooled. It has no general twin in assembly, so there is no cost to weigh."""
+    column_bytes, apart_bytes = 2 * _WORD_BYTES * groups, 2 * _WORD_BYTES * groups_apart
+    copies = next(count for count in (4, 6, 2) if 2 * groups % count == 0)
+    statements = (
+        f"HAR_FOUR_BEGIN({column_bytes});",
+        f"HAR_FOUR_LOOP({copies}, {apart_bytes});",
+        f"HAR_FOUR_END({_scale(has_relu)}, {column_bytes});",
+    )
+    return Tailored(columns=4, slides=groups_apart < groups, statements=statements, flash=0, saved_cycles=0)
+
+
 def for_one_column(groups: int, filters: int, has_relu: bool) -> Tailored | None:
     """Tailor a har_dot1, which a dense layer spends its time in."""
     column_bytes = 2 * _WORD_BYTES * groups

@@ -8,6 +8,7 @@ import numpy as np
 
 from hartool.compiler.graph import INT8_MIN
 from hartool.compiler.kernels.conv2d import Conv2D, PooledConv2D
+from hartool.compiler.kernels.dot import Conv
 from hartool.compiler.kernels.floats.conv import FloatConv
 from hartool.compiler.kernels.floats.elementwise import Elementwise
 from hartool.compiler.kernels.floats.lstm import FloatLstm
@@ -16,6 +17,7 @@ from hartool.compiler.kernels.images import ROWS_LIMIT
 from hartool.compiler.kernels.lookup import Lookup
 from hartool.compiler.kernels.movement import Move
 from hartool.compiler.kernels.pool import Pool
+from hartool.compiler.kernels.pooled_conv import PooledConv, with_pool
 from hartool.compiler.layer import LEVELS, NO_SWEEP, Clamped, Layer, Sliding, Value
 
 _LONGEST_MERGED_POOL = 6  # rows, whose sums must all be in registers at once
@@ -68,7 +70,7 @@ def _merge(first: Layer, second: Layer) -> Layer | None:
     """One layer that does the work of both, if there is one. Only `second` reads the output of `first`."""
     if isinstance(first, Lookup) and isinstance(second, Lookup):
         return _chain_tables(first, second)
-    if isinstance(first, Clamped) and not isinstance(first, PooledConv2D) and isinstance(second, Lookup):
+    if isinstance(first, Clamped) and not isinstance(first, PooledConv | PooledConv2D) and isinstance(second, Lookup):
         return _narrow_clamp(first, second)
     if isinstance(first, Move) and isinstance(second, Sliding):
         return _absorb_padding(first, second)
@@ -76,6 +78,8 @@ def _merge(first: Layer, second: Layer) -> Layer | None:
         return second.after(first)
     if isinstance(first, Conv2D) and isinstance(second, Pool):
         return first.pooled(second)
+    if type(first) is Conv and isinstance(second, Pool):
+        return with_pool(first, second)
     if isinstance(first, FloatConv) and isinstance(second, FloatPool):
         return _absorb_pool(first, second)
     return None

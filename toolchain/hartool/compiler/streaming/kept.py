@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from hartool.compiler.kernels.dot import COLUMNS_AT_ONCE, Conv
+from hartool.compiler.kernels.dot import Conv
 from hartool.compiler.layer import Layer, Sliding, Value
 
 _WORK_A_CALL = 300
@@ -41,6 +41,6 @@ def work(layer: Layer) -> int:
     """Estimate a layer's time, in that of one product of an int8 convolution."""
     products = layer.sweep.taps if isinstance(layer, Sliding) else 1
     if isinstance(layer, Conv):
-        is_batched = layer.output.size >= COLUMNS_AT_ONCE * len(layer.filters)
-        products = layer.filters.weights.shape[1] * (1 if is_batched else 2)
+        is_batched = layer.output.size >= layer.rows_at_once() * len(layer.filters)
+        products = layer.products() * (1 if is_batched else 2)
     return _WORK_A_CALL + layer.output.size * (products + _WORK_AN_OUTPUT)

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from hartool.compiler.kernels.dot import COLUMNS_AT_ONCE, Conv
+from hartool.compiler.kernels.dot import Conv
 from hartool.compiler.layer import Layer, Sliding
 from hartool.compiler.streaming.chain import Chain
 from hartool.compiler.streaming.kept import Kept, work
@@ -56,7 +56,7 @@ def _counts(layer: Layer, source: Kept) -> list[int]:
         each, rest = divmod(rows, count)
         if not isinstance(layer, Conv):
             return not rest and each >= _FEWEST_ROWS
-        return not rest and count * (each // COLUMNS_AT_ONCE) == rows // COLUMNS_AT_ONCE
+        return not rest and count * (each // layer.rows_at_once()) == rows // layer.rows_at_once()
 
     return [1, *filter(suits, range(2, _MOST_PIECES + 1))]
 
