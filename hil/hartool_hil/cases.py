@@ -52,8 +52,7 @@ class Cases:
     steady: np.ndarray | None = None  # whether a window is all of one class. hartool 0.1.0 labelled no others
     allowances: np.ndarray | None = None  # how far each value of each answer may be out, if they are floats
     sequential: bool = False  # whether an answer depends on the earlier windows of its recording, through a state
-    # Whether a rest gate holds each window's answer. It is there if a stream may give the model other samples than a
-    # window's own, through a gate or through a filter that runs on.
+    # Whether a rest gate holds each window's answer. Files have it only where `stream_departs`, and record that so.
     held: np.ndarray | None = None
 
     def accepts(self, index: int, answer: np.ndarray, tolerance: int) -> bool:
@@ -73,9 +72,19 @@ class Cases:
         return dataclasses.replace(self, truth=np.where(self.steady, self.truth, UNLABELLED))
 
     @property
+    def stream_departs(self) -> bool:
+        """Whether a rest gate, or a filter that runs on, may give the model other samples than a window's own."""
+        return self.held is not None
+
+    @property
+    def held_windows(self) -> np.ndarray:
+        """The indices of the windows for which a rest gate is closed."""
+        return np.flatnonzero([] if self.held is None else self.held)
+
+    @property
     def stream_keeps_features(self) -> bool:
         """Whether har_push leaves a window's features in har_t. A network's int8 input is never whole in a stream."""
-        return bool(self.features.dtype == np.int16) and self.held is None
+        return bool(self.features.dtype == np.int16) and not self.stream_departs
 
     def liveliest(self, window: int) -> np.ndarray:
         """The samples of a window whose second half is full of movement, so that no rest gate closes on it."""
@@ -149,22 +158,24 @@ class Cases:
             return
         if self.samples.dtype != np.int16:
             raise ValueError(f"samples must be int16, and is {self.samples.dtype}")
-        if self.answers.dtype.kind != "i" or self.answers.shape[1] - _BEFORE_THE_SCORES - len(classes) not in (
-            0,
-            1,
-        ):  # 1 is for a novelty
+        novelties = self.answers.shape[1] - _BEFORE_THE_SCORES - len(classes)
+        if self.answers.dtype.kind != "i" or novelties not in (0, 1):
             raise ValueError(f"answers is not for {len(classes)} classes")
         if self.truth.min() < UNLABELLED or self.truth.max() >= len(classes):
             raise ValueError(f"truth has a label that is none of the {len(classes)} classes")
 
     def save(self, path: Path) -> None:
-        arrays = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        present = {
-            name: np.asarray(array) for name, array in arrays.items() if array is not None and array is not False
-        }
+        """Write the cases as an .npz file, without the fields that are None or False."""
+        values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        arrays = {name: np.asarray(value) for name, value in values.items() if value is not None and value is not False}
+        write_arrays(path, arrays | {"version": np.array(self._oldest_version())})
+
+    def _oldest_version(self) -> int:
+        """The first version of the format that can hold these cases."""
+        if self.stream_departs:
+            return FORMAT_VERSION
         is_plain = not self.sequential and self.samples.dtype.kind == self.answers.dtype.kind == "i"
-        version = FORMAT_VERSION if self.held is not None else _PLAIN_VERSION if is_plain else _FOREIGN_VERSION
-        write_arrays(path, present | {"version": np.array(version)})
+        return _PLAIN_VERSION if is_plain else _FOREIGN_VERSION
 
 
 def decode_result(raw: bytes) -> np.ndarray:

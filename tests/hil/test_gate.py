@@ -5,6 +5,7 @@ import json
 from pathlib import Path
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 
 import hartool as api
@@ -87,13 +88,28 @@ def test_latency_is_judged_with_the_chips_wait_states(forest_bundle):
     stream = api.replay(forest_bundle, api.ReplayOptions(windows=20, stream=True))
     costs = whole.bundle.costs
     assert whole.chip_cycles["median"] == pytest.approx(costs.chip_cycles, rel=0.05)
-    assert whole.worst_push_cycles == pytest.approx(stream.worst_push_cycles, rel=0.1)
     for report in (whole, stream):
         assert report.chip_cycles["median"] > report.cycles["median"]
         assert report.worst_push_chip_cycles > report.worst_push_cycles
         assert report.latency_ms["max"] == report.chip_cycles["max"] / 64e3
         (check,) = check_budgets(report, api.Budgets(max_latency_ms=report.cycles["max"] / 64e3))
         assert not check.passed
+
+
+def test_a_whole_replay_times_a_push_as_a_stream_of_the_same_window_does(forest_bundle):
+    """A forest's time depends on the window, and left to themselves the two choose different ones."""
+    bundle = load_bundle(forest_bundle)
+    one = bundle.cases().only([70], bundle.window)
+    whole, stream = (api.replay(bundle, api.ReplayOptions(stream=stream), one) for stream in (False, True))
+    first_window, next_hop = whole.timed_pushes
+    assert first_window.worst_ticks == stream.worst_push_cycles
+    assert whole.worst_push_cycles == max(first_window.worst_ticks, next_hop.worst_ticks)
+
+
+def test_exports_worst_push_is_of_a_slow_window_and_not_of_the_first(forest_bundle):
+    stream = api.replay(forest_bundle, api.ReplayOptions(windows=0, stream=True))
+    pushes = [outcome.worst_push_ticks for outcome in stream.outcomes]
+    assert pushes[1] < 0.95 * max(pushes) < stream.bundle.costs.worst_push_cycles <= max(pushes)
 
 
 def test_a_baseline_from_other_conditions_is_named(forest_bundle):
@@ -138,6 +154,14 @@ def test_new_recordings_streamed_whole(forest_bundle, tmp_path):
     report = json.loads(Path("r.json").read_text())
     assert report["stream"] and report["windows"] >= 33 and report["accuracy"]["device"] > 0.6
     assert 0 < report["worst_push_cycles"] <= report["cycles"]["max"] * 1.1
+
+
+def test_recordings_in_an_npz_are_not_taken_for_saved_mismatches(forest_bundle):
+    recording = synthetic.dataset(subjects=1, samples=80).recordings[0]
+    np.savez("new.npz", **dict(zip((channel.name for channel in recording.channels), recording.values.T, strict=True)))
+    reading = ["--rate", 50, "--units", "acc=g,gyro=deg/s"]
+    output = hartool("hil", forest_bundle, "--data", "new.npz", *reading, "--no-html")
+    assert "PASS: 5 windows" in output and "no effect" not in output
 
 
 def test_the_pytest_fixture(forest_bundle, hartool_replay):

@@ -15,7 +15,7 @@ from hartool.bundling.build import Built, TflmBuild, build_library
 from hartool.bundling.emulator_checks import check_calls, check_stream
 from hartool.bundling.exportable import Exportable, Source, open_exportable
 from hartool.bundling.generated import Generated
-from hartool.bundling.measuring import measure, measure_power, measure_tflm_bytes
+from hartool.bundling.measuring import measure, measure_tflm_bytes
 from hartool.bundling.profile import profile
 from hartool.bundling.sources import model_hash, source_files, source_hash, write_files
 from hartool.bundling.stamping import read_stamp, stamping
@@ -124,7 +124,7 @@ def measure_costs(model: Model, options: ExportOptions) -> Costs:
         write_files(source_files(trained, trained.generate(Backend()), "c", options.name), folder)
         compiler = find_compiler(target.cpu, options.compiler)
         built = build_library(compiler, folder, options.name, windowed=True, scratch=folder / "build")
-    return measure(built, trained.cases("c"), trained.window, trained.hop, target.has_cycle_estimates)
+    return measure(built, trained.cases("c"), trained.window, trained.hop, target.has_cycle_estimates).costs
 
 
 def _check_options(exportable: Exportable, options: ExportOptions) -> None:
@@ -146,14 +146,14 @@ def _check_fit(exportable: Exportable, target: Target, flash_bytes: int, ram_byt
         shortages.append(f"{flash_bytes:,} bytes of flash, and there are {memory.flash_bytes:,}")
     if ram_bytes > memory.ram_bytes:
         shortages.append(f"{ram_bytes:,} bytes of RAM, and there are {memory.ram_bytes:,}")
-    if shortages:
-        larger = [
-            each.name for each in map(load_target, builtin_names()) if _is_roomier(each, target, flash_bytes, ram_bytes)
-        ]
-        raise CheckFailed(
-            f"The model does not fit {target.name}: {what} needs {'; and '.join(shortages)}. "
-            f"{exportable.shrink_advice()}." + (f" There is room for it on --target {larger[0]}." if larger else "")
-        )
+    if not shortages:
+        return
+    message = f"The model does not fit {target.name}: {what} needs {'; and '.join(shortages)}."
+    message += f" {exportable.shrink_advice()}."
+    larger = [each for each in map(load_target, builtin_names()) if _is_roomier(each, target, flash_bytes, ram_bytes)]
+    if larger:
+        message += f" There is room for it on --target {larger[0].name}."
+    raise CheckFailed(message)
 
 
 def _is_roomier(other: Target, target: Target, flash_bytes: int, ram_bytes: int) -> bool:
@@ -214,7 +214,8 @@ class _Draft:
         built, build = read_stamp(built)
         _check_fit(self.exportable, self.target, built.flash_bytes, built.state_bytes, "it")
         has_cycles = self.target.has_cycle_estimates
-        costs = measure(built, self.cases, exportable.window, exportable.hop, has_cycles)
+        measurement = measure(built, self.cases, exportable.window, exportable.hop, has_cycles)
+        costs = measurement.costs
         rows = []
         if built.image:
             tolerance = exportable.runner(options.backend).tolerance
@@ -226,7 +227,7 @@ class _Draft:
         _check_fit(self.exportable, self.target, costs.flash_bytes, costs.ram_bytes, "with its stack it")
         if with_firmware:
             self._link_firmware(compiler, built, costs)
-        power = measure_power(built, exportable.model, self.cases, self.target) if exportable.model else None
+        power = self._power(measurement.rest_chip_cycles)
         return _Measured(compiler=compiler.version, build=build, costs=costs, profile=rows, power=power)
 
     def write_replay_data(self) -> None:
@@ -256,6 +257,13 @@ class _Draft:
         name, tflm = self.options.name, self.options.tflm
         compiler = stamping(compiler, name, self.target.name, tflm)
         return build_library(compiler, self.folder, name, windowed, self.scratch, tflm)
+
+    def _power(self, rest_chip_cycles: int | None) -> Power | None:
+        """Gather what a model's load on a battery follows from. A bare one has no rate, and so no load."""
+        if self.exportable.model is None:
+            return None
+        signal, target = self.exportable.model.signal, self.target
+        return Power(signal.rate_hz / signal.hop, target.running_ua, target.running_source, rest_chip_cycles)
 
     def _link_firmware(self, compiler: Compiler, built: Built, costs: Costs) -> None:
         """Link the replay firmware into the bundle. For a board, check that it fits and write it as a .hex too."""

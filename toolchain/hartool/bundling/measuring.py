@@ -1,22 +1,28 @@
 """Measuring what a built bundle costs, by running it on the emulator."""
 
 import contextlib
+from dataclasses import dataclass
 
 import numpy as np
 
 from hartool.bundling.build import Bench, Built
-from hartool.models.model import Model
 from hartool_hil.bundle import Costs
 from hartool_hil.cases import Cases
-from hartool_hil.power import Power
 from hartool_targets.emulate.library import Call, Library
 from hartool_targets.errors import CheckFailed
-from hartool_targets.target import Target
 
 _MEASURED_WINDOWS = 9
 _TRIED_RESTS = 5
 _AMPLE_TFLM_BYTES = 1 << 21  # more than any board that it is measured for has
 _TFLM_STEP = 16  # TFLite Micro's memory is raised by one part in this many at a time, and once more as a margin
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """What running a bundle showed."""
+
+    costs: Costs
+    rest_chip_cycles: int | None = None  # of a hop for which a rest gate is closed
 
 
 def _pushes_of_hops(bench: Bench, samples: np.ndarray, window: int) -> list[Call]:
@@ -27,16 +33,24 @@ def _pushes_of_hops(bench: Bench, samples: np.ndarray, window: int) -> list[Call
 
 def _pushes_of_one_hop(bench: Bench, cases: Cases, window: int, hop: int) -> list[Call]:
     """Time a hop for which the model runs."""
-    samples = cases.samples if cases.held is None else cases.liveliest(window)
+    samples = cases.liveliest(window) if cases.stream_departs else cases.samples  # so that no rest gate closes
     return _pushes_of_hops(bench, np.resize(samples, (window + hop, samples.shape[1])), window)
+
+
+def _pushes_ending_in(bench: Bench, cases: Cases, index: int, window: int, hop: int) -> list[Call]:
+    """Time the hop that completes one of the cases' windows."""
+    own = cases.samples[cases.starts[index] :][:window]
+    lead_in = np.resize(own, (hop, own.shape[1]))
+    return _pushes_of_hops(bench, np.concatenate([lead_in, own]), window)
 
 
 def _pushes_of_a_rest(bench: Bench, cases: Cases, window: int, hop: int) -> tuple[list[Call], list[Call]]:
     """Time a hop for which a rest gate is closed, and the hop that then opens it. Both are empty if none closes."""
-    if cases.held is None or not cases.held.any():
+    held = cases.held_windows
+    if len(held) == 0:
         return [], []
     # A stream that starts in the midst of a rest nearly always closes the gate at once.
-    held, lively = np.flatnonzero(cases.held), cases.liveliest(window)[-hop:]
+    lively = cases.liveliest(window)[-hop:]
     tries = []
     for start in cases.starts[held[np.linspace(0, len(held) - 1, _TRIED_RESTS).astype(int)]]:
         pushes = _pushes_of_hops(bench, np.concatenate([cases.samples[start - hop : start + window], lively]), window)
@@ -44,27 +58,24 @@ def _pushes_of_a_rest(bench: Bench, cases: Cases, window: int, hop: int) -> tupl
     return min(tries, key=lambda calls: sum(call.instructions for call in calls[0]))
 
 
-def measure_power(built: Built, model: Model, cases: Cases, target: Target) -> Power:
-    """Gather what a model's load on a battery follows from."""
-    signal = model.signal
-    at_rest: list[Call] = []
-    if built.image and target.has_cycle_estimates:
-        at_rest, _ = _pushes_of_a_rest(Bench(built, cases, signal.window), cases, signal.window, signal.hop)
-    rest_chip_cycles = sum(call.chip_cycles for call in at_rest) or None
-    return Power(signal.rate_hz / signal.hop, target.running_ua, target.running_source, rest_chip_cycles)
-
-
-def measure(built: Built, cases: Cases, window: int, hop: int, has_cycles: bool) -> Costs:
+def measure(built: Built, cases: Cases, window: int, hop: int, has_cycles: bool) -> Measurement:
     """Measure a bundle's memory, and its time as the median over a few windows. For the host, only the sizes.
 
     It also runs the self-test, so that no export leaves code that is known to be wrong.
     """
     if built.image is None:
-        return Costs(flash_bytes=built.flash_bytes, state_bytes=built.state_bytes)
+        return Measurement(Costs(flash_bytes=built.flash_bytes, state_bytes=built.state_bytes))
     bench = Bench(built, cases, window)
-    calls = [bench.classify(index) for index in cases.choose(_MEASURED_WINDOWS)]
-    pushes = _pushes_of_one_hop(bench, cases, window, hop) if bench.windowed else []
-    any_push = pushes + _pushes_of_a_rest(bench, cases, window, hop)[1]
+    chosen = cases.choose(_MEASURED_WINDOWS)
+    calls = [bench.classify(index) for index in chosen]
+    pushes: list[Call] = []
+    at_rest: list[Call] = []
+    any_push: list[Call] = []
+    if bench.windowed:
+        pushes = _pushes_of_one_hop(bench, cases, window, hop)
+        at_rest, waking = _pushes_of_a_rest(bench, cases, window, hop)
+        slowest = chosen[np.argmax([call.chip_cycles for call in calls])]  # a forest's time depends on the window
+        any_push = [*pushes, *waking, *_pushes_ending_in(bench, cases, slowest, window, hop)]
     stack_bytes = bench.library.peak_stack_bytes  # taken now, so that it is a prediction's and not the self-test's
     passed = bench.call("selftest").result & 1  # a bool is the lowest bit of the register
     if not passed:
@@ -73,7 +84,7 @@ def measure(built: Built, cases: Cases, window: int, hop: int, has_cycles: bool)
     def cycles_if_known(count: int) -> int | None:
         return count if has_cycles and count else None
 
-    return Costs(
+    costs = Costs(
         flash_bytes=built.flash_bytes,
         state_bytes=built.state_bytes,
         stack_bytes=stack_bytes,
@@ -86,6 +97,7 @@ def measure(built: Built, cases: Cases, window: int, hop: int, has_cycles: bool)
         stream_chip_cycles=cycles_if_known(sum(call.chip_cycles for call in pushes)),
         worst_push_chip_cycles=cycles_if_known(max((call.chip_cycles for call in any_push), default=0)),
     )
+    return Measurement(costs, cycles_if_known(sum(call.chip_cycles for call in at_rest)))
 
 
 def measure_tflm_bytes(built: Built) -> int:

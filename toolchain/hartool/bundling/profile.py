@@ -77,7 +77,10 @@ def _time_by_step(bench: Bench, cases: Cases, payer_at: dict[int, str]) -> _Time
     charged_chip_cycles = pipeline.cycles
 
     def charge_block(engine: unicorn.Uc, address: int, *_: Any) -> None:
-        """The counter includes the block that is about to run, but the pipeline only those before it."""
+        """Charge what has run since the last block began.
+
+        The counter includes the block that is about to run, but the pipeline only those before it.
+        """
         nonlocal payer, charged_instructions, charged_cycles, charged_chip_cycles
         time.chip_cycles[payer] += pipeline.cycles - charged_chip_cycles
         payer = payer_at.get(address, payer)  # a shared kernel is charged to the step that called it
