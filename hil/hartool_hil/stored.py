@@ -7,6 +7,7 @@ import io
 import json
 import os
 import shutil
+import sys
 import tempfile
 import tokenize
 import zipfile
@@ -24,6 +25,7 @@ _TEXT_SUFFIXES = (".c", ".cc", ".h", ".hex", ".json", ".md", ".txt")
 _FORMAT_PREFIX = "hartool-"
 _ANY_VERSION = 1 << 30
 _FOREIGN_FILES_NAMED = 3
+_OUTPUT_DESCRIPTORS = (1, 2)  # standard output and standard error
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")  # a spreadsheet runs a cell that begins with one of these
 
 
@@ -131,7 +133,12 @@ def write_bytes(path: Path, content: bytes) -> None:
     """Replace a file in one step, so that no reader sees half of it."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        if path.exists() and not path.is_file():  # such as /dev/stdout
+        if descriptor := _standard_stream_behind(path):
+            sys.stdout.flush()
+            with os.fdopen(descriptor, "wb", closefd=False) as stream:
+                stream.write(content)
+            return
+        if path.exists() and not path.is_file():  # a device or a pipe
             path.write_bytes(content)
             return
         draft = path.with_name(f".{path.name}.{os.getpid()}")
@@ -139,6 +146,15 @@ def write_bytes(path: Path, content: bytes) -> None:
         draft.replace(path)
     except OSError as error:
         raise InputError(f"{path} cannot be written: {error.strerror}.") from None
+
+
+def _standard_stream_behind(path: Path) -> int | None:
+    """Find the descriptor that a link such as /dev/stdout leads to. Redirected, it looks like a file to replace."""
+    for descriptor in _OUTPUT_DESCRIPTORS:
+        with contextlib.suppress(OSError):
+            if path.is_symlink() and os.path.samestat(path.stat(), os.fstat(descriptor)):
+                return descriptor
+    return None
 
 
 def write_csv(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:

@@ -1,3 +1,5 @@
+"""`hartool inspect` and `hartool record`."""
+
 import dataclasses
 import json
 import os
@@ -18,10 +20,10 @@ from support.running import hartool
 
 
 def altered(change):
+    """Pass each made-up recording, and all of them, to `change`. It returns a new recording, or False to drop it."""
     data = synthetic.dataset()
-    return dataclasses.replace(
-        data, recordings=[changed for r in data.recordings if (changed := change(r, data.recordings))]
-    )
+    changed = [change(recording, data.recordings) for recording in data.recordings]
+    return dataclasses.replace(data, recordings=list(filter(None, changed)))
 
 
 @pytest.mark.parametrize(
@@ -107,7 +109,10 @@ def test_record_keeps_what_it_has(ending, status):
             "\n50," in p.read_text().replace(",50,", "\n50,") for p in Path().rglob("*.csv")
         ):
             time.sleep(0.05)
-        process.send_signal(signal.SIGINT) if ending == "interrupt" else os.close(master)
+        if ending == "interrupt":
+            process.send_signal(signal.SIGINT)
+        else:
+            os.close(master)
         assert "Saved 51 samples" in process.communicate(timeout=20)[0] and process.returncode == status
     recordings = load("recordings").recordings
     assert {(r.subject, r.label_names) for r in recordings} == {("ann", ("stairs up",))}

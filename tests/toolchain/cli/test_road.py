@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from hartool.cli import demo
+from hartool.cli.parameters import MILLISECONDS
 from support import needs, synthetic
 from support.running import hartool
 
@@ -76,6 +77,23 @@ def test_the_demo_without_the_nn_extra_runs_the_forest_and_says_so(monkeypatch):
 )
 def test_bad_input_exits_2_with_the_cause(arguments, message):
     assert message in hartool(*arguments, status=2)
+
+
+@pytest.mark.parametrize("micro", ["u", "\N{MICRO SIGN}", "\N{GREEK SMALL LETTER MU}"])
+def test_a_time_takes_every_spelling_of_micro(micro):
+    assert MILLISECONDS.convert(f"500{micro}s", None, None) == 0.5
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")
+def test_json_for_standard_output_follows_it_into_a_file():
+    Path("stdout").symlink_to("/proc/self/fd/1")  # as /dev/stdout is
+    Path("log").write_text("earlier\n")
+    data = synthetic.write_csv(Path("d.csv"), synthetic.dataset(subjects=1, samples=60))
+    with Path("log").open("a") as log:
+        command = [sys.executable, "-m", "hartool", "inspect", data, "--quiet", "--json", "stdout"]
+        subprocess.run(command, stdout=log, check=True)
+    earlier, _, written = Path("log").read_text().partition("\n")
+    assert earlier == "earlier" and json.loads(written)["recordings"] and Path("stdout").is_symlink()
 
 
 def test_quiet_prints_only_failures(forest_bundle):

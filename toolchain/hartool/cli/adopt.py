@@ -156,6 +156,6 @@ def adopt(model_file: Path, data: str, output: Path | None, json_path: Path | No
 
     _show(adoption, stated.scale)
     outputs.write_json(json_path, adoption.to_json() | {"model": str(folder)})
-    outputs.write_html(flags, lambda: adopted_page(adoption), "adopt", *folder.resolve().name.split("-"))
+    outputs.write_html(flags, lambda: adopted_page(adoption), "adopt", *artifacts.name_words(folder))
     ui.say(f"Saved to {folder}.")
     ui.next_step("export", folder, "--target", stated.target)

@@ -1,7 +1,9 @@
-"""The default places for output, and finding the latest there."""
+"""Our own output: its default places, finding the latest there, and telling it from recordings."""
 
 import json
 import re
+import zipfile
+from collections.abc import Iterable
 from pathlib import Path
 
 from hartool.cli import ui
@@ -18,6 +20,37 @@ def file_name(*words: str) -> str:
 def default_folder(kind: str, *words: str) -> Path:
     """Where a model, bundle, package, report or plot goes if the user names no place."""
     return ROOT / f"{kind}s" / file_name(*words)
+
+
+def name_words(folder: Path) -> list[str]:
+    """Split a folder's name into words, to name what is made from it."""
+    return folder.resolve().name.split("-")
+
+
+def default_report(*words: str) -> Path:
+    """Where an HTML report goes if the user names no file."""
+    return Path(f"{default_folder('report', *words)}.html")
+
+
+def has_manifest(path: str) -> bool:
+    """Whether a path names the folder of a model, a bundle or a package."""
+    return (Path(path) / "manifest.json").is_file()
+
+
+def models_first(paths: Iterable[str]) -> list[str]:
+    """Put the folder of a model or a bundle before the recordings, since the user may name either first."""
+    return sorted(paths, key=lambda path: not has_manifest(path))
+
+
+def is_saved_mismatches(data: str) -> bool:
+    """Whether `hil --data` names windows that an earlier run saved, and not recordings, which may be .npz too."""
+    if not data.endswith(".npz"):
+        return False
+    try:
+        with zipfile.ZipFile(data) as archive:
+            return not {"answers.npy", "streamed_answers.npy"}.isdisjoint(archive.namelist())
+    except (OSError, ValueError, NotImplementedError, zipfile.BadZipFile):
+        return True  # reading it as such will say what is wrong
 
 
 def _describes(manifest: Path, kind: str) -> bool:

@@ -81,12 +81,11 @@ def check_sensor(
     from hartool_hil.bundle import MODEL
     from hartool_hil.stored import write_text
 
-    if len(paths) + bool(port) not in (1, 2) or (
-        not port and len(paths) == 1 and (Path(paths[0]) / "manifest.json").exists()
-    ):
+    is_only_a_model = not port and len(paths) == 1 and artifacts.has_manifest(paths[0])
+    if len(paths) + bool(port) not in (1, 2) or is_only_a_model:
         raise click.UsageError("Give one recording, or --port, after the model if you name it.")
     outputs.check_writable(output, json_path)
-    named = sorted(paths, key=lambda path: not (Path(path) / "manifest.json").is_file())
+    named = artifacts.models_first(paths)
     data = None if port else named.pop()
     folder = Path(named[0]) if named else artifacts.latest("model", "train")
     model = load_model(folder / MODEL if (folder / MODEL).is_dir() else folder)

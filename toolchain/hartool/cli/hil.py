@@ -65,7 +65,7 @@ def _read_cases(bundle: "Bundle", data: str, flags: Flags) -> "Cases":
     from hartool_hil.cases import load_cases
     from hartool_hil.stored import reading
 
-    if not data.endswith(".npz"):
+    if not artifacts.is_saved_mismatches(data):
         return cases_from(bundle, inputs.read_for_model(data, flags, bundle_model(bundle)))
     saved, expected = load_cases(Path(data)), bundle.cases()
     for part in ("samples", "features", "answers"):
@@ -128,7 +128,8 @@ def _replay(
         with ui.progress("Replaying") as progress:
             return replay(bundle, replay_options, cases, progress, ui.warn), cases
     except HartoolError as error:
-        return Report(bundle, error=error) if bundle else unreplayed(folder, error), None
+        report = Report(bundle, error=error) if bundle else unreplayed(folder, error)
+        return report, None
     except click.UsageError as error:
         write_reports(flags, unreplayed(folder, InputError(error.format_message())))
         raise

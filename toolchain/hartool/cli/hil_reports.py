@@ -29,7 +29,7 @@ def unreplayed(folder: Path | None, error: HartoolError) -> "Report":
 
 
 def _page_name(folder: Path) -> list[str]:
-    return ["hil", *folder.resolve().name.split("-")]
+    return ["hil", *artifacts.name_words(folder)]
 
 
 def _texts(flags: Flags, report: "Report") -> Iterator[tuple[Path, Callable[[], str]]]:
@@ -83,7 +83,7 @@ def withdraw_reports(flags: Flags, folder: Path | None, error: HartoolError | No
     if isinstance(flags.get("html"), Path):
         files.append((flags["html"], lambda: _page(report)))
     elif folder and not flags.get("no_html"):
-        files.append((Path(f"{artifacts.default_folder('report', *_page_name(folder))}.html"), lambda: _page(report)))
+        files.append((artifacts.default_report(*_page_name(folder)), lambda: _page(report)))
     for path, make_text in files:
         with contextlib.suppress(OSError, InputError):  # write_reports will say what is wrong with the path
             if _is_earlier_report(path):

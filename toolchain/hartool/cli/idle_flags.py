@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import click
 
-from hartool.cli import ui
+from hartool.cli import artifacts, ui
 from hartool.cli.parameters import Flags, Names, Numbers, Pairs
 from hartool.data.description import Description
 from hartool.options import declarations
@@ -49,7 +49,7 @@ _RULES = (
         ("hil",),
         ("sensor", "rate", *_DESCRIBING),
         "unless --data names recordings",
-        lambda flags: flags["data"] is None or flags["data"].endswith(".npz"),
+        lambda flags: flags["data"] is None or artifacts.is_saved_mismatches(flags["data"]),
     ),
     _Rule((), _DESCRIBING, "on the watch data, which is not in files", lambda flags: flags.get("data") == "watch"),
 )

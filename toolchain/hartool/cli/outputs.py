@@ -33,7 +33,7 @@ def write_html(flags: Flags, make_page: Callable[[], str], *name_words: str) -> 
 
     if flags["no_html"]:
         return
-    path = flags["html"] or Path(f"{artifacts.default_folder('report', *name_words)}.html")
+    path = flags["html"] or artifacts.default_report(*name_words)
     try:
         write_text(path, make_page())
         ui.say(f"The report is {path}.")

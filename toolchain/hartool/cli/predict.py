@@ -21,7 +21,7 @@ _SHOWN_STRETCHES = 60
 
 def _model_and_data(paths: tuple[str, ...], model_flag: Path | None) -> tuple[Path, str]:
     """Tell the model's folder from the recordings. The two may come in either order."""
-    *named, data = sorted(paths, key=lambda path: not (Path(path) / "manifest.json").is_file())
+    *named, data = artifacts.models_first(paths)
     if named:
         return Path(named[0]), data
     # `model = "rf"` in hartool.toml is meant for training.

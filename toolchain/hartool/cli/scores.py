@@ -15,18 +15,34 @@ def _share(value: float | None) -> str:
     return "" if value is None else f"{value:.3f}"
 
 
-def _show_headline(scores: Scores) -> None:
-    smooths = scores["timeline"] and scores["timeline"]["unsmoothed"]
-    parts = {"float, without --smooth" if smooths else "float": scores["float"], "deployed": scores}
+def _who(scores: Scores) -> str:
+    return "subject" if people_known(scores) else "recording"
+
+
+def _deployed_parts(scores: Scores) -> dict[str, Scores | None]:
+    """Title the deployed scores, and those on steady windows if they are not all or none of the windows."""
+    parts: dict[str, Scores | None] = {"deployed": scores}
     if 0 < scores["steady"]["windows"] < scores["windows"]:
         parts[f"deployed, on the {scores['steady']['windows']:,} steady ones"] = scores["steady"]
+    return parts
+
+
+def _show_parts(parts: Mapping[str, Scores | None], windows: int) -> None:
+    """Print macro F1 and accuracy for each titled set of scores that there is."""
+    rows = [(name, _share(part["macro_f1"]), _share(part["accuracy"])) for name, part in parts.items() if part]
+    ui.table([f"{windows:,} windows", "macro F1", "accuracy"], rows)
+
+
+def _show_headline(scores: Scores) -> None:
+    smooths = scores["timeline"] and scores["timeline"]["unsmoothed"]
+    float_title = "float, without --smooth" if smooths else "float"
+    parts = {float_title: scores["float"], **_deployed_parts(scores)}
     parts["deployed, fixed test subjects"] = scores["fixed_test"]
     if scores["optimistic"]:
         parts = {f"{name} (optimistic)": part for name, part in parts.items()}
         unseen = "people" if people_known(scores) else "recordings"
         parts[f"deployed, unseen {unseen}"] = scores["subject_wise"]
-    rows = [(name, _share(part["macro_f1"]), _share(part["accuracy"])) for name, part in parts.items() if part]
-    ui.table([f"{scores['windows']:,} windows", "macro F1", "accuracy"], rows)
+    _show_parts(parts, scores["windows"])
     if scores["optimistic"]:
         ui.say(f"--cv {scores['cv']} is optimistic: the same people, and overlapping windows, are on both sides.")
 
@@ -39,7 +55,7 @@ def _show_confusion(scores: Scores) -> None:
 
 def _show_detail(scores: Scores) -> None:
     """Print each score with its interval, and the scores of each class and of each subject."""
-    who = "subject" if people_known(scores) else "recording"
+    who = _who(scores)
     overall = []
     for name, interval in scores["intervals"].items():
         overall.append((name.replace("_", " "), _share(scores[name]), " to ".join(map(_share, interval or ()))))
@@ -90,12 +106,8 @@ def show_scores(scores: Scores, detail: bool = False) -> None:
 
 
 def show_adopted_scores(scores: Scores) -> None:
-    """Print the same of a model of which it is not known whom it was trained on."""
-    parts = {"deployed": scores}
-    if 0 < scores["steady"]["windows"] < scores["windows"]:
-        parts[f"deployed, on the {scores['steady']['windows']:,} steady ones"] = scores["steady"]
-    rows = [(name, _share(part["macro_f1"]), _share(part["accuracy"])) for name, part in parts.items()]
-    ui.table([f"{scores['windows']:,} windows", "macro F1", "accuracy"], rows)
+    """Print what `show_scores` does, for a model of which it is not known whom it was trained on."""
+    _show_parts(_deployed_parts(scores), scores["windows"])
     _show_confusion(scores)
     _show_wearers_view(scores, detail=False)
     _show_worst(scores)
@@ -103,5 +115,4 @@ def show_adopted_scores(scores: Scores) -> None:
 
 def _show_worst(scores: Scores) -> None:
     worst = scores["worst_subject"]
-    who = "subject" if people_known(scores) else "recording"
-    ui.say(f"The worst {who} is {worst}, with macro F1 {scores['by_subject'][worst]['macro_f1']:.3f}.")
+    ui.say(f"The worst {_who(scores)} is {worst}, with macro F1 {scores['by_subject'][worst]['macro_f1']:.3f}.")

@@ -129,7 +129,7 @@ def train(
         ui.say(f"The most important features: {', '.join(list(importances)[:_SHOWN_FEATURES])}.")
     of_the_model = {"model": str(folder), "importances": importances, "refit": flags["refit"]}
     outputs.write_json(json_path, model.card["scores"] | of_the_model)
-    outputs.write_html(flags, lambda: train_page(training), "train", *folder.resolve().name.split("-"))
+    outputs.write_html(flags, lambda: train_page(training), "train", *artifacts.name_words(folder))
     ui.say(f"Saved to {folder}.")
     ui.next_step("export", folder, "--target", "nrf52")
 
