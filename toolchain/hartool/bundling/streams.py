@@ -46,6 +46,14 @@ def _with_conditioned_windows(written: WindowCode, model: Model, channels: int) 
     return dataclasses.replace(written, extract=extract)
 
 
+def _novelty_function() -> str:
+    """Write the twin of `decision.novelty`, which both the rest gate and the decision call."""
+    signature = "HAR_INLINE uint32_t har_novelty(const uint16_t *scores, uint16_t best_score)"
+    comment = 'How far the last score, for "none of these", leads the best class. Half of HAR_SCORE_ONE is a tie.'
+    lines = ["return ((uint32_t)HAR_SCORE_ONE + scores[HAR_CLASSES] - best_score) / 2;"]
+    return ctext.function(signature, lines, comment)
+
+
 def write_model_code(model: Model, backend: Backend) -> tuple[WindowCode, Stream]:
     """Write all of a model up to its scores."""
     conditioning, gate = model.conditioning, model.decision.rest_gate
@@ -53,6 +61,8 @@ def write_model_code(model: Model, backend: Backend) -> tuple[WindowCode, Stream
     channels = len(conditioned.channels)
     written = model.classifier.write(conditioned, dataclasses.replace(backend, streams=conditioning.streams))
     code = written.code
+    if model.decision.rejects:
+        code.functions.append(_novelty_function())
     if conditioning:
         written = _with_conditioned_windows(written, model, channels)
     if not conditioning.streams:

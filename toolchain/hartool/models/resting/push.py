@@ -52,7 +52,7 @@ def _follow_run_function() -> str:
 def _end_hop_function(advance: str, rejects: bool) -> str:
     closes = "har_rest_classes[best] != 0 && scores[best] >= HAR_REST_CONFIDENCE"
     if rejects:
-        closes += " &&\n    ((uint32_t)HAR_SCORE_ONE + scores[HAR_CLASSES] - scores[best]) / 2 <= HAR_MAX_NOVELTY"
+        closes += " &&\n    har_novelty(scores, scores[best]) <= HAR_MAX_NOVELTY"
     best = ctext.rolled_loop("index", "HAR_CLASSES", ["best = scores[index] > scores[best] ? index : best;"])
     feed = [f"complete = {advance}(har, har->gated[at], scores);"]
     lines = [
@@ -79,7 +79,10 @@ def _end_hop_function(advance: str, rejects: bool) -> str:
 
 
 def write_gate(code: Code, gate: RestGate, stream: Stream, classes: int, rejects: bool) -> Stream:
-    """Put the gate in front of the stream of a model that has so many classes, and that may refuse a window."""
+    """Put the gate in front of the stream of a model that has so many classes.
+
+    If the model `rejects`, the code must define har_novelty already.
+    """
     _declare(code, gate, classes)
     advance = stream.as_function(code, "har_advance", "Gives the model a sample that the rest gate lets through.")
     code.functions += [_follow_run_function(), _end_hop_function(advance, rejects)]
