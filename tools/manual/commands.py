@@ -30,7 +30,7 @@ def _anchor(title: str) -> str:
 
 
 def commands_page() -> str:
-    """A group of flags that several commands have alike is given once, at the end."""
+    """Write the page. A group of flags that several commands have alike is given once, at the end."""
     commands = {name: command for name, command in main.commands.items() if isinstance(command, cloup.Command)}
     uses = Counter(_flags_of(group) for command in commands.values() for group in command.option_groups)
     blocks, shared = [_INTRODUCTION], {}

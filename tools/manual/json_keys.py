@@ -37,7 +37,7 @@ def _section_and_key(command: str, key: str) -> tuple[str, str]:
 
 
 def _is_described(key: str, meanings: dict[str, str]) -> bool:
-    """An object's meaning covers its `*` keys; and all its keys, where it names each of them."""
+    """Whether a key has a meaning. An object's meaning covers its `*` keys, and any key that it names."""
     parent, _, name = key.rpartition(".")
     return (
         key in meanings or name == "*" or f"`{name}`" in meanings.get(parent.removesuffix("[]").removesuffix(".*"), "")
@@ -45,7 +45,7 @@ def _is_described(key: str, meanings: dict[str, str]) -> bool:
 
 
 def json_page() -> str:
-    """Raises an error if a key has no meaning, or a meaning no key."""
+    """Write the page. Raises an error if a key has no meaning, or a meaning no key."""
     sections = tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="utf-8"))
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         written = {_section_and_key(command, key) for command, keys in surface.json_keys().items() for key in keys}

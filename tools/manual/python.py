@@ -29,7 +29,7 @@ def _signature(function: Any, name: str) -> str:
 
 
 def _field_rows(holder: type) -> Iterator[tuple[str, str, str, str]]:
-    """A field's meaning is its option's help, or else the comment at the end of its line."""
+    """Yield a row for each field. Its meaning is its option's help, or else the comment at the end of its line."""
     definition, lines = _definition(holder)
     options = declarations(holder) if "Annotated" in "".join(lines) else {}
     for statement in definition.body:
@@ -57,7 +57,7 @@ def _member_lines(holder: type) -> Iterator[str]:
 
 
 def python_page() -> str:
-    """Functions first, then classes, then exceptions."""
+    """Write the page: functions first, then classes, then exceptions."""
     functions, classes, errors = ["## Functions"], ["## Classes"], []
     for name in hartool.__all__:
         public = getattr(hartool, name)

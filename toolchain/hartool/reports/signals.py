@@ -68,11 +68,11 @@ def plot_signals(dataset: Dataset, path: Path) -> None:
     suffix = path.suffix.lower()
     if suffix not in (".png", ".svg", ".pdf"):
         raise InputError(f"{path} must end in .png, .svg or .pdf.")
-    runs = _longest_runs(dataset)
-    columns = max(len(run.parts()) for run in runs.values())
-    with drawing(width=max(6, 3.6 * columns), height=0.6 + 1.6 * len(runs)) as figure:
-        grid = figure.subplots(len(runs), columns, squeeze=False)
-        for plots, (class_name, run) in zip(grid, runs.items(), strict=True):
+    longest = _longest_runs(dataset)
+    columns = max(len(run.parts()) for run in longest.values())
+    with drawing(width=max(6, 3.6 * columns), height=0.6 + 1.6 * len(longest)) as figure:
+        grid = figure.subplots(len(longest), columns, squeeze=False)
+        for plots, (class_name, run) in zip(grid, longest.items(), strict=True):
             for plot, part in zip(plots, run.parts(), strict=False):  # a recording may have fewer parts than others
                 _draw_part(plot, class_name, run, part)
         figure.supxlabel("seconds" if dataset.recordings[0].rate_hz else "samples")
