@@ -67,6 +67,10 @@ FORMS = {
         f'const char *url = "http://a/*"; unsigned char model[] = {{ // {{\n{listed(between=", /* }, 0x01, */ ")}}};'
     ),
     "dead branches": f"#if 0\n{xxd(data=OTHER)}#else\n{xxd()}#endif\n#if 1\n#else\n{xxd('b', OTHER)}#endif\n",
+    "dead chains": (
+        f"#if 1\n{xxd()}#elif defined(A)\n{xxd('a', OTHER)}#else\n{xxd('b', OTHER)}#endif\n"
+        f"#ifdef A\n#elif 0\n{xxd('c', OTHER)}#elif 1\n#else\n{xxd('d', OTHER)}#endif\n"
+    ),
     "among others": (
         'const char *names[] = {"a", "}"};\nfloat mean[2] = {0.5f, -1e3};\nint grid[1][2] = {{1, 2}};\n'
         f"namespace a {{ constexpr unsigned char model[]{{{listed()}}}; }}\nusing namespace a;\n"

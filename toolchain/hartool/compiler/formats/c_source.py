@@ -86,17 +86,18 @@ def _without_comment(match: re.Match[str]) -> str:
 
 def _live_lines(text: str) -> Iterator[str]:
     """Each line, or an empty one in place of a line that no compiler would see."""
-    conditions: list[bool | None] = []  # of each open #if. None is one that depends on macros
+    chains: list[list[str]] = []  # of each open #if: the conditions of its branches so far, with "1" for #else
     for line in text.split("\n"):
         directive = _DIRECTIVE.match(line)
         word, rest = (directive[1], directive[2].strip()) if directive else ("", "")
         if word in ("if", "ifdef", "ifndef"):
-            conditions.append({"0": False, "1": True}.get(rest))
-        elif word in ("else", "elif") and conditions:
-            conditions[-1] = False if conditions[-1] else None
-        elif word == "endif" and conditions:
-            conditions.pop()
-        yield "" if False in conditions else line
+            chains.append([rest])
+        elif word in ("else", "elif") and chains:
+            chains[-1].append(rest if word == "elif" else "1")
+        elif word == "endif" and chains:
+            chains.pop()
+        is_dead = any(current == "0" or "1" in earlier for *earlier, current in chains)
+        yield "" if is_dead else line
 
 
 def _integer(literal: str) -> int | None:
