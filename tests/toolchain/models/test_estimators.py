@@ -180,6 +180,14 @@ def test_the_first_largest_output_is_the_prediction(name):
     np.testing.assert_allclose(cases.answers, expected(estimator, cases.samples.astype(float)), rtol=1e-6)
 
 
+def test_a_margin_of_zero_breaks_ties_as_in_scikit_learn():
+    svc = SVC(kernel="linear", break_ties=True).fit([[-1], [1], [4]], [0, 1, 2])
+    x, stage = np.zeros((1, 1), np.float32), open_exportable(svc).stage
+    assert stage.stages[0].run(x)[0, 0] == 0, "the row does not lie on a boundary"
+    np.testing.assert_allclose(in_c(svc, x), svc.decision_function(x), atol=1e-6)
+    np.testing.assert_allclose(stage.run(x), svc.decision_function(x), atol=1e-6)
+
+
 def test_an_svc_with_thousands_of_support_vectors_keeps_its_digits():
     x, labels, others = rows(3, hop=25)
     labels = np.where(np.arange(len(x)) % 2, labels, np.random.default_rng(0).permutation(labels))
@@ -330,6 +338,14 @@ class Trap:
 def test_a_pickle_is_never_loaded(name):
     Path(name).write_bytes(pickle.dumps(Trap()))
     assert re.search(r"is a pickle.*import skops.io\n +skops.io.dump", refusal(name), re.DOTALL)
+    assert not Path("sprung").exists()
+
+
+def test_an_old_pytorch_file_is_not_taken_for_an_estimator():
+    magic_number = 0x1950A86A20F9469CFC6C  # which torch.save pickled first, before it wrote zip files
+    Path("model.pt").write_bytes(pickle.dumps(magic_number, protocol=2) + pickle.dumps(Trap()))
+    message = refusal("model.pt")
+    assert "torch.onnx.export" in message and "fitted estimator" not in message
     assert not Path("sprung").exists()
 
 

@@ -20,6 +20,7 @@ from hartool_targets.errors import InputError, SetupError
 
 _PICKLE_NAME = re.compile(r"\.(pkl|pickle|pck|joblib|jbl|sav)(\.(gz|bz2|xz|lzma|lz4|z))?$", re.IGNORECASE)
 _PICKLE_START = re.compile(rb"\x80[\x02-\x05](?!..TFL3)", re.DOTALL)  # the protocol; and not a TFLite file's offset
+_OLD_PYTORCH_START = bytes.fromhex("8002 8a0a 6cfc9c46f9206aa85019")  # the pickle of PyTorch's magic number
 _SAVE_AS_SKOPS = (
     "Where you have the fitted estimator, save it as a skops file:\n    import skops.io\n"
     '    skops.io.dump(estimator, "model.skops")\nThen export model.skops.'
@@ -45,10 +46,12 @@ _OF_BOOSTING = ("sklearn.ensemble._hist_gradient_boosting.", "sklearn._loss.", "
 
 
 def _is_pickle(path: Path) -> bool:
+    """Whether a file is a pickle that may hold an estimator. One of PyTorch's needs other advice."""
     if _PICKLE_NAME.search(path.name):
         return True
     with path.open("rb") as file:
-        return bool(_PICKLE_START.match(file.read(8)))
+        head = file.read(len(_OLD_PYTORCH_START))
+    return bool(_PICKLE_START.match(head)) and head != _OLD_PYTORCH_START
 
 
 def _is_skops(path: Path) -> bool:

@@ -114,9 +114,9 @@ class FloatVotes(_OfPairs):
     breaks_ties: bool
 
     def run(self, x: np.ndarray) -> np.ndarray:
-        votes = count_votes(x, self.classes)
         if not self.breaks_ties:
-            return votes
+            return count_votes(x, self.classes)
+        votes = count_votes(np.where(x >= 0, 1, -1), self.classes)  # scikit-learn gives a zero to the first of its pair
         first, second = np.eye(self.classes, dtype=np.float32)[np.array(pairs(self.classes)).T]
         sums = x @ (first - second)
         return np.asarray(votes + sums / (3 * (np.abs(sums) + 1)))
@@ -191,11 +191,14 @@ def _margins(svc: Any) -> Stage:
 def read_svc(svc: Any, method: str) -> Stage:
     """Make the stage that gives an SVC's "votes", "decision_function" or "predict_proba"."""
     classes, margins = len(svc.classes_), _margins(svc)
-    require(len(svc._probA) == len(svc._probB) in (0, margins.outputs), "its probabilities do not fit its classes")
+    sigmoids = len(svc._probA)
+    require(
+        sigmoids == len(svc._probB) and sigmoids in (0, margins.outputs), "its probabilities do not fit its classes"
+    )
     if method == "votes":
         return chain(margins, FloatVotes(classes, breaks_ties=False))
     if method == "predict_proba":
-        require(len(svc._probA), "it was fitted without probabilities")
+        require(sigmoids, "it was fitted without probabilities")
         return chain(margins, FloatCoupling(classes, floats(np.stack([svc._probA, svc._probB], axis=1))))
     if classes == 2:
         return chain(margins, FloatDense(floats([[libsvm_sign(classes)]]), floats([0])))
