@@ -102,7 +102,8 @@ def test_a_measured_scale_is_numpys(scale):
 
 
 def test_poor_scores_name_the_likely_cause():
-    assert "Warning: The" not in hartool(*ADOPT, *CLASSES, "--no-html")
+    hartool(*ADOPT, *CLASSES, "--no-html")
+    assert result()["warnings"] == []
     hartool(*ADOPT, "--classes", "walk,run,rest", "--no-html")
     assert re.search("near chance.*likely cause.* with --classes rest,walk,run", result()["warnings"][0])
 

@@ -23,7 +23,7 @@ from hartool.compiler.formats.network_file import NetworkFile
 from hartool.compiler.interpreter import has_litert
 from hartool.compiler.passes.mend import HYBRID
 from hartool.data.datasets import hugadb
-from hartool.data.recording import Dataset
+from hartool.data.recording import Channel, Dataset
 from hartool.data.resample import at_rate, usual_rate
 from hartool.data.sensors import keep_sensors
 from hartool.data.signal import misfits
@@ -104,7 +104,19 @@ def _read(source: Any) -> NetworkFile | tuple[Any, tuple[str, ...]]:
     return load_estimator(path) if path.is_file() and is_estimator_file(path) else read_network(path)
 
 
+def _tell_of_repair(dataset: Dataset, channels: tuple[Channel, ...], options: AdoptOptions, tell: Teller) -> bool:
+    """Say whether the model gets a faulty gyroscope repaired, if there is one. Returns whether repairs are undone."""
+    unrepaired = hugadb.is_hugadb(dataset) and not wants_repair(dataset, options)
+    if any(each.repaired for each in dataset.recordings) and any(each.kind == "gyro" for each in channels):
+        if unrepaired:
+            tell.note(f"{hugadb.UNDONE} Pass --repair if it was trained with one.")
+        else:
+            tell.note("The model gets the repaired gyroscope. Pass --no-repair if it was trained without that.")
+    return unrepaired
+
+
 def _join(source: Any, as_read: Dataset, options: AdoptOptions, tell: Teller) -> _Joined:
+    """Read and wrap a model, name its classes, and cut the recordings into its windows."""
     path = Path(source if isinstance(source, str | os.PathLike) else type(source).__name__)
     with _naming(path):
         file = _read(source)
@@ -112,15 +124,16 @@ def _join(source: Any, as_read: Dataset, options: AdoptOptions, tell: Teller) ->
     resampled = at_rate(as_read, rate_hz)
     dataset, channels = choose_input(resampled, options)
     labels = labels_present(dataset)
-    names, told = [channel.name for channel in channels], list(resampled.notes[len(as_read.notes) :])
+    names = [channel.name for channel in channels]
+    notes = list(resampled.notes[len(as_read.notes) :])  # those that resampling added
     wrapped: Foreign
     with _naming(path):
         if isinstance(file, NetworkFile):
             wrapped = wrap(file.tflite, names, len(options.classes or labels), options)
-            told += filter(None, (*file.notes, file.check))
+            notes += filter(None, (*file.notes, file.check))
         else:
             wrapped = wrap_estimator(*file, names, options.channels_first)
-    for note in (*told, *wrapped.notes):
+    for note in (*notes, *wrapped.notes):
         tell.note(note)
     if options.classes and wrapped.class_names and list(options.classes) != wrapped.class_names:
         pairs = zip(wrapped.class_names, options.classes, strict=False)
@@ -131,11 +144,8 @@ def _join(source: Any, as_read: Dataset, options: AdoptOptions, tell: Teller) ->
         raise InputError(f"No recording is as long as the model's window, {corpus.signal.window} samples.")
     for misfit in misfits(corpus.signal, dataset.recordings):
         tell.warn(misfit)
-    unrepaired = hugadb.is_hugadb(resampled) and not wants_repair(resampled, options)
-    if any(each.repaired for each in resampled.recordings) and any(each.kind == "gyro" for each in channels):
-        other = "--repair if it was trained with one" if unrepaired else "--no-repair if it was trained without that"
-        tell.note(f"{hugadb.UNDONE if unrepaired else 'The model gets the repaired gyroscope.'} Pass {other}.")
-    narrowed = keep_sensors(resampled, list(dict.fromkeys(channel.name for channel in channels)))
+    unrepaired = _tell_of_repair(resampled, channels, options, tell)
+    narrowed = keep_sensors(resampled, list(dict.fromkeys(names)))
     narrowed = dataclasses.replace(narrowed, sensors=dataset.sensors)
     return _Joined(path.name, wrapped, narrowed, corpus, prepare_input(corpus, dataset, options), unrepaired)
 

@@ -79,9 +79,9 @@ def choose_signal(
     window = wrapped.layout.window
     if window > MAX_WINDOW:
         raise InputError(f"The model's window is {window} samples, and the limit is {MAX_WINDOW}.")
-    if options.window not in (None, window, str(window)):
-        assert options.window is not None
-        if (stated := window_samples(options.window, rate_hz)) != window:
+    if options.window is not None and options.window not in (window, str(window)):
+        stated = window_samples(options.window, rate_hz)
+        if stated != window:
             raise InputError(
                 f"--window {options.window} is {stated} samples at {rate_hz:g} Hz, but the model takes {window} "
                 f"samples of these {len(channels)} channels. Check --rate and --model-channels."

@@ -6,9 +6,8 @@ from dataclasses import dataclass, field
 from hartool_targets.errors import InputError
 
 SCALES = ("none", "zscore", "minmax")
-PerChannel = (
-    float | Sequence[float] | Mapping[str, float]
-)  # one for all, one for each, or by a kind's or channel's name
+# One number for all, one for each, or a table by a kind's or a channel's name.
+PerChannel = float | Sequence[float] | Mapping[str, float]
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Scoring an adopted model, and keeping some of its recordings for replay."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -52,6 +53,6 @@ def for_replay(corpus: Corpus, most_windows: int = _MOST_REPLAY_WINDOWS) -> Held
     windows = corpus.labelled() if len(corpus.labelled()) else corpus.all()
     most_recordings = max(1, min(most_windows, MAX_REPLAY_VALUES // (signal.window * channels)) // 2)
     recordings = np.unique(windows.recordings)
-    kept = recordings[:: -(-len(recordings) // most_recordings)]
+    kept = recordings[:: math.ceil(len(recordings) / most_recordings)]
     most_values = min(MAX_REPLAY_VALUES, most_windows * signal.hop * channels)
     return replay_recordings(windows[np.isin(windows.recordings, kept)], most_values, staggered=True)

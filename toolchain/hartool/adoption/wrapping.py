@@ -51,7 +51,8 @@ def wrap(original: bytes, names: Sequence[str], expected_classes: int, options: 
         notes.append("Its recurrent state starts from rest for each window.")
     output = choose_output(graph, expected_classes, options.output)
     classes = class_count(graph.outputs[output])
-    subject = f"Of its {len(graph.outputs)} outputs, only number {output} is used, which" if graph.outputs[1:] else "It"
+    count = len(graph.outputs)
+    subject = f"Of its {count} outputs, only number {output} is used, which" if count > 1 else "It"
     meaning = give_probabilities(graph, output)
     notes += [f"{subject} gives {meaning.value}.", *take_windows(graph, layout)]
     return Wrapped(stored_form(graph), original, layout, output, meaning, classes, tuple(notes))

@@ -148,8 +148,9 @@ def _as_affine(operator: Operator) -> tuple[Tensor, Affine] | None:
     """The tensor that an operator reads and what it does to it, if that is arithmetic with a constant."""
     if operator.name not in ("ADD", "SUB", "MUL", "DIV") or operator.output.dtype != "float32":
         return None
-    is_swapped = operator.input(0).data is not None
-    source, values = operator.input(int(is_swapped)), operator.input(int(not is_swapped)).data
+    first, second = operator.input(0), operator.input(1)
+    is_swapped = first.data is not None  # the constant comes first
+    source, values = (second, first.data) if is_swapped else (first, second.data)
     if values is None or source.data is not None or source.size != operator.output.size:
         return None
     values, ones, zeros = values.astype(np.float64), np.ones(1), np.zeros(1)

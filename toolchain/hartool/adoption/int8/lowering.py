@@ -116,7 +116,7 @@ class Int8Writer:
         return self._int8[tensor]
 
     def _read_like(self, tensor: Tensor, model: Tensor) -> Tensor:
-        """The same, with the scale and zero point of `model`."""
+        """The int8 twin of an operator's input, with the scale and zero point of `model`."""
         if tensor.dtype == "float32" and tensor.data is not None:
             return _stored_like(tensor.data, model)
         twin = self._read(tensor)
@@ -126,18 +126,18 @@ class Int8Writer:
         return self._graph.operators[-1].output
 
     def _quantise(self, operator: Operator) -> None:
-        name, given = operator.name, [tensor for tensor in operator.inputs if tensor]
+        name, sources = operator.name, [tensor for tensor in operator.inputs if tensor]
         result = _covering(operator.output.shape, self._ranges[operator.output])
         if name == LSTM:
             self._graph.operators.append(self._lstm(operator, result))
             return
         if name in WEIGHTED:
-            source = self._read(given[0])
+            source = self._read(sources[0])
             inputs = [source, *self._weights_and_biases(operator, source, result)]
         elif name in _SHARING_SCALE:
-            inputs = [self._read_like(tensor, result) for tensor in given]
+            inputs = [self._read_like(tensor, result) for tensor in sources]
         else:
-            inputs = [self._read(tensor) for tensor in given]
+            inputs = [self._read(tensor) for tensor in sources]
         if name in _KEEPING_SCALE:
             result = next(tensor for tensor in inputs if tensor.dtype == "int8")
         elif name in _FIXED_SCALE:

@@ -134,7 +134,7 @@ class _Quantiser:
 
 
 def _best(quantiser: _Quantiser) -> _Trial:
-    """Improve one choice at a time."""
+    """Find the plan whose answers are closest to those of the float network, one choice at a time."""
     best = quantiser.run(quantiser.compilable())
     if best.distance < _CLOSE_ENOUGH:
         return best
@@ -161,7 +161,8 @@ def quantise(tflite: bytes, scaling: Scaling, windows: Windows) -> Quantised:
         f"On {1 - best.changed:.1%} of those it gives the float model's label."
     ]
     if best.plan.clipped_samples:
-        notes.append(f"Its input saturates on at most {200 * best.plan.clipped_samples:g}% of a channel's samples.")
+        at_both_ends = 2 * best.plan.clipped_samples
+        notes.append(f"Its input saturates on at most {100 * at_both_ends:g}% of a channel's samples.")
     computing = _computing_operators(best.classifier.tflite)
     if in_float := [each.name for each in computing if each.outputs and each.output.dtype == "float32"]:
         listed = ", ".join(f"{in_float.count(name)} {name}" for name in dict.fromkeys(in_float))

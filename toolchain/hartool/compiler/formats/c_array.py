@@ -97,7 +97,8 @@ def _files_defining(header: Path, names: list[str]) -> list[Path]:
             text = decode(path.read_bytes())
         except OSError:
             continue
-        if any(name in text for name in names):
-            models = _models(parse_source(text)).values()
-            found += [path] if any(array.name in names for array in models) else []
+        if not any(name in text for name in names):
+            continue
+        if any(array.name in names for array in _models(parse_source(text)).values()):
+            found.append(path)
     return found

@@ -37,7 +37,7 @@ def read_max_abs_scaler(scaler: Any) -> Stage:
 
 
 def read_pca(pca: Any) -> Stage:
-    """Take off the mean first, and not as a bias, which would cost digits."""
+    """Make the stage of a PCA. It takes off the mean first, and not as a bias, which would cost digits."""
     components = pca.components_
     if pca.whiten:
         spreads = np.sqrt(pca.explained_variance_)

@@ -57,7 +57,8 @@ def _obstacles(estimator: Any, classifies: bool) -> Iterator[Obstacle]:
         for index, step in enumerate(steps, start=1):
             yield from _obstacles(step, classifies and index == len(steps))
         return
-    if family is None or (family in ("transformer", "selector")) == classifies:
+    is_classifier = family not in ("transformer", "selector")
+    if family is None or is_classifier != classifies:
         yield _stranger(estimator, classifies)
         return
     if not _is_fitted(estimator):

@@ -66,8 +66,11 @@ def _listed_references(value: Any) -> list[list[Any]]:
     """The references within nested lists and dictionaries."""
     if _is_reference(value):
         return [value]
-    items = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
-    return [reference for item in items for reference in _listed_references(item)]
+    if isinstance(value, dict):
+        value = list(value.values())
+    if not isinstance(value, list):
+        return []
+    return [reference for item in value for reference in _listed_references(item)]
 
 
 def _is_keras_own(stored: dict[str, Any]) -> bool:
@@ -258,7 +261,9 @@ def _count_calls_from_zero(model: Part, is_keras_2: bool) -> None:
         if is_keras_2 or len(nested[output.layer].calls) == 1:
             first = min(each.call for each in used if each.layer == output.layer)
             return replace(output, call=max(0, min(output.call - first, len(nested[output.layer].calls) - 1)))
-        return replace(output, call=output.call - (is_models_output and nested[output.layer].kind != "Sequential"))
+        if is_models_output and nested[output.layer].kind != "Sequential":
+            return replace(output, call=output.call - 1)
+        return output
 
     model.outputs = mapped(model.outputs, Output, lambda output: renumbered(output, is_models_output=True))
     for layer in model.layers:

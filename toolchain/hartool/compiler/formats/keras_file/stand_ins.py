@@ -71,7 +71,7 @@ class Tracer:
 
     def find_gaps(self, inputs: list[tf.TensorSpec]) -> None:
         """Trace the model without converting it, to fill `gaps` and `gap_shapes`."""
-        for _ in range(1 + self.is_stateful):  # the first time shows which layers are used twice
+        for _ in range(2 if self.is_stateful else 1):  # the first time shows which layers are used twice
             tf.function(lambda *tensors: self.run(list(tensors), None), autograph=False).get_concrete_function(*inputs)
 
     def run(self, inputs: list[tf.Tensor], results: list[tf.Tensor] | None) -> list[tf.Tensor]:

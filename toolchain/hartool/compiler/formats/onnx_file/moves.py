@@ -60,7 +60,8 @@ def _unstacked(signal: Signal, addresses: np.ndarray) -> Signal | None:
     numbers, within = np.divmod(addresses, size)
     chosen = np.unique(numbers)
     addresses = np.searchsorted(chosen, numbers) * size + within
-    if not len(chosen) * size == addresses.size == len(np.unique(addresses)) or nested_loops(addresses) is None:
+    takes_each_once = len(chosen) * size == addresses.size == len(np.unique(addresses))
+    if not takes_each_once or nested_loops(addresses) is None:
         return None
     return Signal(signal.builder, _stacked(signal.builder, [parts[number] for number in chosen]), addresses)
 
@@ -81,10 +82,8 @@ def _take_middle(builder: Builder, source: Tensor, indices: np.ndarray) -> Tenso
         return builder.emit("REVERSE_V2", [source, integers([1])], shape, source.dtype)
     for pattern, rows in ((np.tile(every, times), outer), (np.repeat(every, times), outer * size)):
         if times > 1 and np.array_equal(indices, pattern):
-            single, repeated = (
-                builder.reshaped(source, (rows, 1, source.size // rows)),
-                (rows, times, source.size // rows),
-            )
+            width = source.size // rows
+            single, repeated = builder.reshaped(source, (rows, 1, width)), (rows, times, width)
             return builder.emit("BROADCAST_TO", [single, integers(repeated)], repeated, source.dtype)
     pieces = []
     for run in _rising_runs(indices.tolist()):

@@ -62,7 +62,7 @@ class Node:
         return range(self.value(0).ndim)[self.attributes.get("axis", default)]
 
     def reads_output(self, index: int) -> bool:
-        return any(self.is_read[index : index + 1])
+        return index < len(self.is_read) and self.is_read[index]
 
 
 Translation = Callable[[Node], Value | list[Value]]

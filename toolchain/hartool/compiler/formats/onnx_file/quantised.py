@@ -78,6 +78,7 @@ class _Twin:
             weights = self._real(inputs[1], "", inputs[3], axis=0 if name == "ConvInteger" else -1)
             self._add(name.removesuffix("Integer"), [inputs[0], weights], node.output[0], attributes)
         elif name == "DynamicQuantizeLSTM":
+            # An LSTM's eight inputs are followed by the scale and the zero point of each of its two sets of weights.
             inputs[1:3] = self._lstm_weights(inputs[1], *inputs[8:10]), self._lstm_weights(inputs[2], *inputs[10:12])
             self.nodes.append(onnx.helper.make_node("LSTM", inputs[:8], node.output, **attributes))
         elif name in ("QLinearConv", "QGemm"):

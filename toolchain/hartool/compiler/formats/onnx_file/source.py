@@ -147,10 +147,12 @@ def _fixed_shape(value: onnx.ValueInfoProto, path: Path) -> tuple[int, ...]:
     if value.type.HasField("tensor_type") and not value.type.tensor_type.HasField("shape"):
         raise InputError(f"Its input {value.name} has no shape. Export the model again with an example input.")
     axes = list(value.type.tensor_type.shape.dim)
-    batch = [index for index, axis in enumerate(axes) if _BATCH.search(axis.dim_param)][:1]
-    if not batch and axes and not _TIME.search(axes[0].dim_param):
-        batch = [0]
-    shape = tuple(axis.dim_value if axis.dim_value > 0 else int(index in batch) for index, axis in enumerate(axes))
+    batch = next((index for index, axis in enumerate(axes) if _BATCH.search(axis.dim_param)), None)
+    if batch is None and axes and not _TIME.search(axes[0].dim_param):
+        batch = 0
+    shape = [max(axis.dim_value, 0) for axis in axes]  # an open axis has 0
+    if batch is not None and shape[batch] == 0:
+        shape[batch] = 1
     if 0 in shape:
         shown = ", ".join(str(axis.dim_value) if axis.dim_value > 0 else axis.dim_param or "?" for axis in axes)
         raise InputError(
@@ -160,5 +162,5 @@ def _fixed_shape(value: onnx.ValueInfoProto, path: Path) -> tuple[int, ...]:
             f"--input_shape {','.join(str(size or 'N') for size in shape)} {shlex.quote(str(path))} fixed.onnx"
         )
     if math.prod(shape) > _MOST_VALUES:
-        raise InputError(f"Its input {value.name} is {list(shape)}, which no microcontroller has the memory for.")
-    return shape
+        raise InputError(f"Its input {value.name} is {shape}, which no microcontroller has the memory for.")
+    return tuple(shape)

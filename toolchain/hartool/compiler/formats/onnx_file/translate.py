@@ -102,7 +102,12 @@ class _Walk:
         return [_named(name, scope) for name in outputs]
 
     def _refuse(self, node: onnx.NodeProto, problem: str) -> None:
-        remedy = _ESTIMATOR if node.domain == "ai.onnx.ml" else FLOAT_FILE if is_quantised(node) else _OTHER_LAYERS
+        if node.domain == "ai.onnx.ml":
+            remedy = _ESTIMATOR
+        elif is_quantised(node):
+            remedy = FLOAT_FILE
+        else:
+            remedy = _OTHER_LAYERS
         self.obstacles.append(Obstacle(node.op_type, problem, remedy))
 
     def _results(self, node: onnx.NodeProto, scope: _Scope, is_read: list[bool]) -> Iterable[Any]:

@@ -118,7 +118,7 @@ def _conv(node: Node) -> Value:
     def convolve(image: Signal, down: _Slide, across: _Slide) -> Value:
         filters = weights.reshape(count, depth, down.taps, across.taps).transpose(_CHANNELS_LAST)
         options = {"DilationHFactor": down.dilation, "DilationWFactor": across.dilation}
-        if depth == 1 < groups:
+        if depth == 1 and groups > 1:
             constants = [floats(filters.swapaxes(0, 3)), floats(biases)]
             return _slid(
                 "DEPTHWISE_CONV_2D", image, down, across, constants, DepthMultiplier=count // groups, **options
@@ -150,7 +150,8 @@ def _conv_transpose(node: Node) -> Value:
     (channels, per_group, *kernel), groups = weights.shape, attributes.get("group", 1)
     ones = np.ones(len(kernel), int)
     strides, dilations = attributes.get("strides", ones), attributes.get("dilations", ones)
-    widths = ((np.array(kernel) - 1) * dilations - np.reshape(attributes.get("pads", [*ones * 0] * 2), (2, -1))).T
+    pads = np.reshape(attributes.get("pads", [0] * 2 * len(kernel)), (2, -1))  # [before, after][axes]
+    widths = ((np.array(kernel) - 1) * dilations - pads).T
     widths[:, 1] += np.subtract(attributes.get("output_padding", 0), strides) + 1
     channels_last = [0, *range(2, signal.ndim), 1]
     signal = signal.transpose(channels_last)
@@ -176,7 +177,7 @@ def _average_pool(node: Node) -> Value:
     counts_padding = bool(node.attributes.get("count_include_pad"))
 
     def average(image: Signal, down: _Slide, across: _Slide) -> Value:
-        """TFLite counts the zeros of a PAD and not those of its own padding, so the edges may need a factor."""
+        """Pool, and rescale the edges: TFLite counts the zeros of a PAD, and not those of its own padding."""
         wanted = np.outer(down.counts(counts_padding), across.counts(counts_padding))
         counted = np.full(wanted.shape, down.taps * across.taps)
         if _has_own_padding(down, across):

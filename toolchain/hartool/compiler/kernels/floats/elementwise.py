@@ -17,7 +17,7 @@ from hartool.csource.code import Code
 
 _MOST_INPUTS = 8  # of a merged layer
 _UNROLLED_FROM = 256  # values
-_NEEDS_MATH = ("har_exp", "har_log", "har_sqrt", "har_tanh", "har_gelu")  # har_logistic begins as har_log does
+_NEEDS_MATH = ("har_exp", "har_log", "har_logistic", "har_sqrt", "har_tanh", "har_gelu")
 _RELU6 = "har_smaller(har_relu({0}), 6.0f)"
 _ACTIVATIONS = {
     graph.RELU: "har_relu({0})",

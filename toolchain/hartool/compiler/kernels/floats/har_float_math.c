@@ -5,12 +5,15 @@
 #define HAR_EXPONENT_BIAS 127
 #define HAR_LN2 0.693147181f
 #define HAR_SQRT2 1.41421356f
+#define HAR_LEAST_POWER (-87.0f) /* of e, that is a normal float */
+#define HAR_MOST_POWER 88.0f
+#define HAR_NEWTON_STEPS 3 /* each doubles the digits of a square root */
 
 /* exp(x) is 2^n * exp(rest), where the rest is within ln(2) / 2 of zero and takes a Taylor series. */
 float har_exp(float x)
 {
     const float ln2_high = 0.693359375f, ln2_low = -2.12194440e-4f; /* n times the first is exact */
-    const float bounded = har_smaller(har_larger(x, -87.0f), 88.0f);
+    const float bounded = har_smaller(har_larger(x, HAR_LEAST_POWER), HAR_MOST_POWER);
     const int32_t biased = (int32_t)(bounded * (1.0f / HAR_LN2) + (HAR_EXPONENT_BIAS + 0.5f));
     const float n = (float)(biased - HAR_EXPONENT_BIAS), rest = bounded - n * ln2_high - n * ln2_low;
     const float higher = 1.0f / 6 + rest * (1.0f / 24 + rest * (1.0f / 120 + rest * (1.0f / 720)));
@@ -50,7 +53,7 @@ float har_sqrt(float x)
     }
     root.real = x;
     root.bits = (root.bits >> 1) + (HAR_EXPONENT_BIAS << (HAR_MANTISSA_BITS - 1)); /* half the exponent: within 7% */
-    for (step = 0; step < 3; step++) { /* Newton's method */
+    for (step = 0; step < HAR_NEWTON_STEPS; step++) {
         root.real = 0.5f * (root.real + x / root.real);
     }
     return root.real;

@@ -97,7 +97,10 @@ def _pool(source: Value, window: Window, kind: str) -> FloatPool:
 
 
 def _lower_pool(operator: Operator, values: Values) -> list[Layer]:
-    """A max pool in two dimensions is one down and one across, so that the first can merge with a convolution."""
+    """Make the layers of a pool or a reduction.
+
+    A max pool in two dimensions is one down and one across, so that the first can merge with a convolution.
+    """
     source, kind = values.read(operator.input(0), "float32"), _KINDS[operator.name]
     layers: list[Layer] = []
     window = pool_window(operator) if operator.name.endswith("POOL_2D") else reduction_window(operator)
