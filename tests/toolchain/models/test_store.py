@@ -1,12 +1,15 @@
 """Saved models open as they were, and damage to them is named."""
 
+import dataclasses
 import json
 
 import numpy as np
 import pytest
 
+from hartool.models.decision import Decision
 from hartool.models.store import load_model, save_model
 from hartool_targets.errors import InputError
+from support import needs
 
 
 @pytest.mark.parametrize("options", [{"model": "rf"}, {"model": "svm"}, {"model": "svm", "kernel": "linear"}])
@@ -19,8 +22,27 @@ def test_a_saved_model_gives_the_same_scores(trained, options, tmp_path):
     np.testing.assert_array_equal(loaded.scores(loaded.replay_corpus().all()), expected)
 
 
+def manifest_of(folder):
+    return json.loads((folder / "manifest.json").read_text())
+
+
+@pytest.mark.parametrize("released", sorted(needs.SAVED_MODELS.iterdir()), ids=lambda folder: folder.name)
+def test_a_model_that_is_saved_as_version_1_has_only_the_first_releases_fields(released, tmp_path):
+    save_model(load_model(released), tmp_path / "m")
+    saved = manifest_of(tmp_path / "m")
+    assert (saved["version"], saved["model"]) == (1, manifest_of(released)["model"])
+
+
+def test_a_field_that_the_first_release_lacks_raises_the_version(trained, tmp_path):
+    """That release then asks for a newer hartool. Told that the version is 1, it would call the model damaged."""
+    rejecting = dataclasses.replace(load_model(needs.SAVED_MODELS / "rf"), decision=Decision(novelty_limit=0))
+    for model in (trained("rf"), rejecting):
+        save_model(model, tmp_path / "m")
+        assert manifest_of(tmp_path / "m")["version"] == 2
+
+
 def edit_manifest(folder, change):
-    manifest = json.loads((folder / "manifest.json").read_text())
+    manifest = manifest_of(folder)
     change(manifest)
     (folder / "manifest.json").write_text(json.dumps(manifest))
 

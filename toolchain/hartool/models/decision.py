@@ -16,7 +16,8 @@ class Decision:
 
     smoothing: int = 1  # how many windows' scores a stream averages
     floor: int = 0  # the least score that names a class
-    novelty_limit: int | None = None  # the greatest novelty that does. If set, a last score is for "none of these"
+    # The greatest novelty that names a class. If it is set, a last score is for "none of these".
+    novelty_limit: int | None = field(default=None, metadata={"since": 2})
     rest_gate: RestGate | None = field(default=None, metadata={"since": 3})  # when a stream holds its scores
 
     @property

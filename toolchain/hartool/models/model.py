@@ -1,7 +1,7 @@
 """A trained model with all that goes with it, and its answers on the host."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,8 @@ class HeldOut:
     samples: np.ndarray  # [samples][channels], of one recording after another
     edges: np.ndarray  # where each recording begins, and where the last one ends
     labels: np.ndarray  # of each window
-    steady: np.ndarray | None = None  # of each window. hartool 0.1.0 has None, and labelled only the steady ones
+    # Whether each window is all of one class. hartool 0.1.0 has None, and labelled only the steady ones.
+    steady: np.ndarray | None = field(default=None, metadata={"since": 2})
 
 
 @dataclass(frozen=True)

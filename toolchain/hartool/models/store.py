@@ -7,6 +7,7 @@ default that means what older models did, and the version that it came with as "
 import dataclasses
 import hashlib
 import json
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +32,7 @@ from hartool_targets.errors import InputError
 
 # A model is written in the earliest version that can hold it, so that as many releases as possible read it.
 FORMAT_VERSION = 3  # which added the rest gate, and a low-pass that runs on from window to window
-_ADOPTED_VERSION = 2  # which added adopted models
+_ADOPTED_VERSION = 2  # which added adopted models, the limit of novelty, and which held-out windows are steady
 _ARRAYS = "arrays.npz"
 # The dataclasses that are no one family's own. A family lists the rest in `ModelFamily.stores`.
 _SHARED_TYPES = (
@@ -68,21 +69,35 @@ def _fields(instance: Any) -> dict[str, Any]:
     return {field.name: getattr(instance, field.name) for field in _stored_fields(instance)}
 
 
+def _is_at_default(instance: Any, field: dataclasses.Field[Any]) -> bool:
+    value = getattr(instance, field.name)
+    return not isinstance(value, np.ndarray) and bool(value == field.default)
+
+
 def _stored_fields(instance: Any) -> list[dataclasses.Field[Any]]:
-    """A field that a later version added is stored only where it is in use."""
+    """List the fields of a dataclass that are stored. One that a later version added is left out at its default."""
     return [
         field
         for field in dataclasses.fields(instance)
-        if field.metadata.get("stored", True)
-        and not ("since" in field.metadata and getattr(instance, field.name) == field.default)
+        if field.metadata.get("stored", True) and not ("since" in field.metadata and _is_at_default(instance, field))
     ]
+
+
+def _field_versions(value: Any) -> Iterator[int]:
+    """Yield the version that each stored field came with, at any depth in a part of a model."""
+    if isinstance(value, tuple):
+        for part in value:
+            yield from _field_versions(part)
+    elif dataclasses.is_dataclass(value):
+        for field in _stored_fields(value):
+            yield field.metadata.get("since", 1)
+            yield from _field_versions(getattr(value, field.name))
 
 
 def _version(model: Model) -> int:
     """The earliest version of the format that can hold a model."""
-    fields = [*_stored_fields(model.conditioning), *_stored_fields(model.decision)]
     least = _ADOPTED_VERSION if "adopted" in model.card else 1
-    return max(least, *(int(field.metadata.get("since", 1)) for field in fields))
+    return max(least, *_field_versions(model))
 
 
 def _pack(value: Any, path: str, arrays: dict[str, np.ndarray], files: dict[str, bytes]) -> Any:
@@ -138,12 +153,8 @@ def _summary(value: Any) -> Any:
         return hashlib.sha256(value).hexdigest()
     if not dataclasses.is_dataclass(value):
         return value
-    summary = {}
-    for field in _stored_fields(value):
-        part = getattr(value, field.name)
-        if isinstance(part, np.ndarray) or part != field.default:
-            summary[field.name] = _summary(part)
-    return summary
+    fields = [field for field in _stored_fields(value) if not _is_at_default(value, field)]
+    return {field.name: _summary(getattr(value, field.name)) for field in fields}
 
 
 def fingerprint(*parts: Any) -> str:
