@@ -84,18 +84,40 @@ def test_no_json_key_disappears():
             assert set(keys) <= set(now[command]), command
 
 
+def still_fits(before, now):
+    """Whether each call that suited the parameters `before` means the same `now`. Each is [name, kind, required]."""
+    # A keyword that is optional may be added anywhere, since it moves no other parameter.
+    fitting = [each for each in now if each in before or each[1:] != ["KEYWORD_ONLY", False]]
+    kept, added = fitting[: len(before)], fitting[len(before) :]
+    return kept == before and not any(required for _, _, required in added)
+
+
+@pytest.mark.parametrize(
+    ("changed", "fits"),
+    [
+        pytest.param(lambda a, b=0, c=0, new=0: None, True, id="optional at the end"),
+        pytest.param(lambda a, b=0, c=0, *, new=0: None, True, id="optional keyword"),
+        pytest.param(lambda a, b=0, c=0, *, new: None, False, id="required keyword"),
+        pytest.param(lambda a, new=0, b=0, c=0: None, False, id="optional in between"),
+        pytest.param(lambda a, b=0, *, c=0: None, False, id="no longer by position"),
+        pytest.param(lambda a, b=0, new=0, *, c=0: None, False, id="its position taken"),
+        pytest.param(lambda a, /, b=0, c=0: None, False, id="no longer by name"),
+        pytest.param(lambda a, c=0, b=0: None, False, id="swapped"),
+        pytest.param(lambda a, b=0, new=0: None, False, id="renamed"),
+        pytest.param(lambda a, b=0: None, False, id="dropped"),
+        pytest.param(lambda a, b, c=0: None, False, id="now required"),
+    ],
+)
+def test_a_change_that_breaks_a_call_is_noticed(changed, fits):
+    assert still_fits(surface.parameters_of(lambda a, b=0, c=0: None), surface.parameters_of(changed)) == fits
+
+
 @each_release
 def test_every_python_call_that_worked_still_fits(release):
     now = surface.python_interface()
     for name, parameters in saved(release, "python").items():
         assert name in now
-        if parameters is None:
-            continue
-        # A keyword that is optional may be added anywhere, since it moves no other parameter.
-        fitting = [each for each in now[name] if each in parameters or each[1:] != ["KEYWORD_ONLY", False]]
-        kept, added = fitting[: len(parameters)], fitting[len(parameters) :]
-        assert kept == parameters, name
-        assert not any(required for _, _, required in added), name
+        assert parameters is None or still_fits(parameters, now[name]), name
 
 
 @each_release

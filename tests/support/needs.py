@@ -13,7 +13,7 @@ from hartool.models.catalogue import nn_installed
 
 ROOT = Path(__file__).parents[2]
 SHARED = Path(os.environ.get("HARTOOL_SHARED", ROOT.parent / "shared"))
-SAVED_MODELS = ROOT / "tests" / "released" / "0.1.0" / "models"  # a small one of every family
+SAVED_MODELS = ROOT / "tests" / "released" / "0.1.0" / "models"  # a small one of each family that it had
 
 
 def tool(name):

@@ -74,7 +74,7 @@ def json_keys():
     return found
 
 
-def _parameters(function):
+def parameters_of(function):
     """Each parameter's name, kind, and whether it is required."""
     parameters = inspect.signature(function).parameters.values()
     return [[each.name, each.kind.name, each.default is each.empty] for each in parameters]
@@ -88,13 +88,13 @@ def python_interface():
         if inspect.isclass(public) and not dataclasses.is_dataclass(public):
             found[name] = None
             continue
-        found[name] = _parameters(public)
+        found[name] = parameters_of(public)
         members = vars(public) if inspect.isclass(public) else {}
         for member_name, member in members.items():
             if member_name.startswith("_"):
                 continue
             if inspect.isfunction(member):
-                found[f"{name}.{member_name}"] = _parameters(member)
+                found[f"{name}.{member_name}"] = parameters_of(member)
             elif isinstance(member, property):
                 found[f"{name}.{member_name}"] = None
     return found

@@ -72,7 +72,7 @@ def later(function, *arguments, **options):
 CONDITIONED = {"lowpass_hz": 7, "magnitudes": True, "smoothing": 2}
 RESTING = hartool.Settings("tree", 43, rest_gate=True)
 EVERYTHING = {"features": tuple(FEATURES), "pca": 0.9, "trees": 3, "vectors": 12, "neurons": 5}
-STORED = {path.name: path for path in sorted((needs.ROOT / "tests/released/0.1.0/models").iterdir())}
+STORED = {path.name: path for path in sorted(needs.SAVED_MODELS.iterdir())}
 CLASSICAL = {
     "default-forest": on_watch,
     "four-trees": later(on_watch, trees=4),
@@ -207,8 +207,16 @@ def test_a_build_is_silent_and_gives_the_hosts_answers_by_the_expected_path(gene
     assert unaligned is None or unaligned.value == 0
 
 
-def test_the_matrix_has_every_family_and_the_shapes_that_it_names(generate):
-    assert set(FAMILIES) <= set(MODELS)
+@pytest.mark.parametrize(
+    "family", [pytest.param(name, marks=needs.nn if name in NETWORKS else ()) for name in FAMILIES]
+)
+def test_the_matrix_has_every_family(family):
+    """One that no release has stored is trained, under its own name."""
+    assert MODELS[family]().kind == family
+
+
+def test_the_matrix_has_the_shapes_that_it_names(generate):
+    assert len(MODELS) == len(CLASSICAL) + len(NETWORKS) + len(STORED), "a name hides another model"
 
     def text(name):
         return "".join(path.read_text() for path in generate(name)[0].glob("src/*"))
@@ -217,6 +225,7 @@ def test_the_matrix_has_every_family_and_the_shapes_that_it_names(generate):
     assert "1 trees, 3 nodes" in text("one-split")
     assert ".features = 6," in text("six-features")
     assert len(generate("one-feature")[2].classifier.used) == 1
+    assert generate("resting")[2].decision.rest_gate is not None
 
 
 @pytest.mark.parametrize(

@@ -54,7 +54,7 @@ def test_about_the_asked_share_of_a_new_persons_windows_is_lost_and_a_stranger_i
 @pytest.mark.parametrize(
     "family",
     [
-        pytest.param(each, marks=[needs.nn] * each.needs_nn, id=each.name)
+        pytest.param(each, marks=needs.nn if each.needs_nn else (), id=each.name)
         for each in FAMILIES
         if not each.needs_nn or each.name in ("cnn", "cnn-lstm")  # the networks share their last layer
     ],
@@ -76,7 +76,8 @@ def test_every_family_refuses_alike_on_host_and_board(family):
 def test_it_works_through_m2cgen_and_behind_a_filter(data, backend, changes):
     model = hartool.train(data, dataclasses.replace(FOREST, options={"trees": 6, "leaves": 12}, **changes)).model
     report = hartool.replay(hartool.export(model, "bundle", hartool.ExportOptions(backend=backend)), None, data)
-    assert report.passed and model.card["scores"]["rejection"]["refused"] > 0.8
+    rejection = model.card["scores"]["rejection"]
+    assert report.passed and rejection["refused"] > 0.95 and rejection["kept"] > 0.85
 
 
 def test_hil_notices_a_wrong_novelty(data):

@@ -39,8 +39,7 @@ def test_the_seed_and_the_training_subjects_alone_decide_the_model(settings):
         for recording in data.recordings
     ]
     assert classifier_fingerprint(dataclasses.replace(data, recordings=altered), settings) == first
-    if settings.model != "svm":
-        assert classifier_fingerprint(data, dataclasses.replace(settings, seed=1)) != first
+    assert classifier_fingerprint(data, dataclasses.replace(settings, seed=1)) != first
 
 
 @pytest.mark.parametrize(("cv", "folds"), [("loso", 5), ("subjects:2", 2)])
