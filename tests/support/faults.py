@@ -19,6 +19,11 @@ SIGNED_ORDERS = [
 ]
 
 
+def _first_triad(recording, kind):
+    """The columns of x, y and z of the first sensor that has this kind."""
+    return next(iter(triads(recording.channels, kind).values()))
+
+
 @dataclasses.dataclass(frozen=True)
 class Fault:
     """What a driver does to the training data's axes, units and rate."""
@@ -38,9 +43,7 @@ class Fault:
         """A data set with no units, as the driver would log these recordings."""
         logged = []
         for recording in recordings:
-            columns = [
-                index for kind in ("acc", "gyro") for index in next(iter(triads(recording.channels, kind).values()))
-            ]
+            columns = [*_first_triad(recording, "acc"), *_first_triad(recording, "gyro")]
             values = recording.values[:, columns] @ self.matrix().T
             if self.rate != (1, 1):
                 values = resample_poly(values, *self.rate, axis=0, padtype="line")

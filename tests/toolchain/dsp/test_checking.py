@@ -22,7 +22,7 @@ from hartool.dsp.probes import choose_probes
 from hartool_targets.errors import CheckFailed
 from support import needs, running
 
-MODELS = needs.ROOT / "tests/released/0.1.0/models"
+MODELS = needs.SAVED_MODELS
 AXES = tuple(Channel("", "acc", axis) for axis in "xyz")
 
 

@@ -165,6 +165,5 @@ def test_a_refit_is_labelled_wherever_its_score_is_shown(tuning):
         assert "The scores are cross-validated" in text
         assert ("tuned on most of the same data" in text) == bool(tuning)
     assert "windows of 5 people from" in readme and "never saw" not in readme
-    assert "trained on everybody" in hartool(
-        "hil", "bundle", "--windows", 2, "--no-html", *(tuning and ("--data", table))
-    )
+    replayed = ("--data", table) if tuning else ()
+    assert "trained on everybody" in hartool("hil", "bundle", "--windows", 2, "--no-html", *replayed)

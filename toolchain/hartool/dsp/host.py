@@ -64,8 +64,10 @@ def low_pass_in_place(samples: np.ndarray, feedback: Sequence[int]) -> None:
     count, channels = samples.shape
     if samples.dtype != np.int16 or not samples.flags.c_contiguous:
         raise ValueError("the samples are not laid out as the C takes them")
+    if not count:
+        return
     coefficients = (ctypes.c_int32 * len(feedback))(*feedback)
-    for channel in range(channels if count else 0):
+    for channel in range(channels):
         first = ctypes.c_void_p(samples[0, channel:].ctypes.data)
         _conditioning_library().har_low_pass(first, channels, count, coefficients)
 

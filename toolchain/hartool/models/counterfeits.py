@@ -46,6 +46,7 @@ class _Sources:
         return np.asarray(np.exp(self.random.uniform(low, high, (len(self), 1, 1))))
 
     def coins(self) -> np.ndarray:
+        """Toss a coin for each window."""
         return self.random.random((len(self), 1, 1)) < 0.5
 
     def turn(self, values: np.ndarray, degrees: tuple[float, float]) -> np.ndarray:
@@ -57,6 +58,11 @@ class _Sources:
         for triad in self.windows.signal.triads():
             turned[:, triad] = rotations @ values[:, triad]
         return turned
+
+
+def _kinds(signal: Signal) -> np.ndarray:
+    """The kind of each channel, such as acc."""
+    return np.array([channel.kind for channel in signal.channels])
 
 
 def _size(movement: np.ndarray) -> np.ndarray:
@@ -104,7 +110,7 @@ def _at_another_pace(sources: _Sources) -> np.ndarray:
 
 def _mismatched(sources: _Sources) -> np.ndarray:
     """Take the channels of one kind from another window."""
-    kinds = np.array([channel.kind for channel in sources.windows.signal.channels])
+    kinds = _kinds(sources.windows.signal)
     is_swapped = kinds == sources.random.choice(kinds, (len(sources), 1))
     others = np.roll(sources.movement, 1, axis=0)
     return np.asarray(sources.level + np.where(is_swapped[..., None], others, sources.movement))
@@ -117,7 +123,7 @@ def _wandering(sources: _Sources) -> np.ndarray:
     phases = sources.random.uniform(0, 2 * np.pi, (count, _WANDER_WAVES, 1))
     waves = np.cos(np.pi * halves * np.linspace(0, 1, length) + phases) / halves
     mixed = sources.random.normal(size=(count, channels, _WANDER_WAVES)) @ waves
-    is_acc = np.array([[channel.kind == "acc"] for channel in sources.windows.signal.channels])
+    is_acc = _kinds(sources.windows.signal)[:, None] == "acc"
     sizes = np.where(is_acc, sources.sizes / 2, sources.sizes)  # most of an accelerometer's size is gravity
     wander = mixed * sizes * sources.factors(_WANDER_SIZES)
     share_of_real = np.minimum(1, sources.factors(_TRACE) * _size(wander / sizes) / _size(sources.movement / sizes))
@@ -135,7 +141,7 @@ def _changes(signal: Signal, at_rest: bool) -> list[_Change]:
     else:
         turns = [_turned, _in_another_posture, _in_another_direction]
         others = [_at_another_pace, _at_another_strength, _out_of_proportion, _wandering, _wandering]
-        if len({channel.kind for channel in signal.channels}) > 1:
+        if len(set(_kinds(signal))) > 1:
             others.append(_mismatched)
     return turns + others if signal.triads() else others
 
@@ -147,14 +153,15 @@ def _typical_sizes(windows: Windows) -> np.ndarray:
     powers = samples.var(axis=0)
     for triad in signal.triads():
         powers[triad] = (samples[:, triad] ** 2).mean(axis=0)
-    kinds = np.array([channel.kind for channel in signal.channels])
+    kinds = _kinds(signal)
     return np.array([[max(1.0, np.sqrt(powers[kinds == kind].mean()))] for kind in kinds])
 
 
 def _counterfeit_batch(windows: Windows, sizes: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """Give each window one of the changes that suit it, at random. Returns int16 [windows][samples][channels]."""
     values = windows.array().transpose(0, 2, 1).astype(np.float64)
     level = values.mean(axis=2, keepdims=True)
-    level[:, [channel.kind == "gyro" for channel in windows.signal.channels]] = 0
+    level[:, _kinds(windows.signal) == "gyro"] = 0
     movement = values - level
     is_at_rest = _size(movement / sizes)[:, 0, 0] < _STILL
     for at_rest in (False, True):
@@ -172,7 +179,7 @@ def counterfeits(windows: Windows, random: np.random.Generator) -> np.ndarray:
     sizes = _typical_sizes(windows)
     made_up = np.concatenate([_counterfeit_batch(batch, sizes, random) for batch in windows.batches()])
     # The sensor may saturate where the training data ends, and going beyond that would give a counterfeit away.
-    kinds = np.array([channel.kind for channel in windows.signal.channels])
+    kinds = _kinds(windows.signal)
     peaks = np.max([np.abs(batch.array().astype(np.int32)).max(axis=(0, 1)) for batch in windows.batches()], axis=0)
     limits = np.array([peaks[kinds == kind].max() for kind in kinds])
     return np.asarray(np.clip(made_up, -limits, limits), np.int16)

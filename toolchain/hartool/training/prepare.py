@@ -129,9 +129,11 @@ def _classes(dataset: Dataset, settings: Settings) -> tuple[list[str], list[str]
 def _with_examples_to_refuse(corpus: Corpus, labels: list[str], dataset: Dataset, notify: Notify) -> Corpus:
     """Set apart the windows that have these labels, and those from `with_other` that are none of the classes."""
     classes = {name.casefold() for name in corpus.classes}
-    wanted = labels + [label for label, was in dataset.other.items() if was.casefold() not in classes]
+    # `with_other` gives each source's name with no label, and "name: label" with each label that the source had.
+    sources = [name for name, own_label in dataset.other.items() if not own_label]
+    wanted = labels + [name for name, own_label in dataset.other.items() if own_label.casefold() not in classes]
     other = {name: windows for name, windows in corpus.untaught.items() if name in wanted}
-    for given in labels + [label for label, was in dataset.other.items() if not was]:
+    for given in labels + sources:
         if not any(name == given or name.startswith(f"{given}: ") for name in other):
             notify(
                 f'"{given}" gives nothing to refuse: it is shorter than a window of {corpus.signal.window} samples, '
@@ -147,7 +149,9 @@ def _without_scarce_classes(corpus: Corpus, settings: Settings, notify: Notify) 
     A class that was asked for needs one window. One that came along unasked needs enough to learn from.
     """
     windows = corpus.labelled()
-    counts = np.bincount(windows.labels[windows.steady | (not settings.steady)], minlength=len(corpus.classes))
+    if settings.steady:
+        windows = windows[windows.steady]
+    counts = np.bincount(windows.labels, minlength=len(corpus.classes))
     needed = 1 if settings.classes else min(_ENOUGH_WINDOWS, max(1, counts.max() // _MAX_IMBALANCE))
     scarce = np.flatnonzero(counts < needed)
     if not len(scarce):

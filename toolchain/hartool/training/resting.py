@@ -16,7 +16,8 @@ _SHARES = (0.04, 0.06, 0.1, 0.14, 0.2, 0.25, 0.32, 0.4)  # of a channel's spread
 _STILL_SHARE = 0.3  # of its windows that must be still, for a class to be one of rest
 _ALLOWANCE = 0.001  # of macro F1 on the training people. Others lose more
 _FEW_WINDOWS = 5  # that may always be lost: on little data a model knows its own windows by heart, and no others
-_SURE = 0.8  # the score that is held, unless a quarter of the training windows of rest have less
+_SURE = 0.8  # the least score that is held
+_MOST_UNSURE = 0.25  # the share of the training windows of rest that may have less. Beyond it, that score is lowered
 _MEASURED_WINDOWS = 2000
 _WIDEST_BAND = 65535
 
@@ -30,7 +31,7 @@ def _spreads(windows: Windows) -> np.ndarray:
 
 
 def _sources(closes: np.ndarray, goes_on: np.ndarray) -> np.ndarray:
-    """For each window, the one whose answer it has: the first of its run that closes the gate, if that came before."""
+    """Find the window whose answer each one has: the first of its run that closes the gate, if that came before."""
     indices = np.arange(len(closes))
     runs = np.cumsum(~goes_on)
     first_closing = np.full(runs[-1] + 1, len(closes))
@@ -61,7 +62,8 @@ def _candidates(streamed: Windows, rows: np.ndarray, answers: np.ndarray) -> Ite
         is_still = lengths[rows] > hops
         for classes in _still_classes(train.labels, is_still):
             confidences = answers[rows[is_still & np.isin(train.labels, classes)], 1]
-            gate = RestGate(band, hops, classes, int(min(_SURE * SCORE_ONE, np.quantile(confidences, 0.25))))
+            least_score = int(min(_SURE * SCORE_ONE, np.quantile(confidences, _MOST_UNSURE)))
+            gate = RestGate(band, hops, classes, least_score)
             yield gate, _sources((lengths >= hops) & gate.may_hold(answers), follows & (lengths > 1))
 
 

@@ -68,7 +68,9 @@ def _excess_favour(class_sizes: np.ndarray, balance: float) -> tuple[float, ...]
     answers keep the fourth power of the balance: a third at the default, and none and all at the two ends.
     """
     logs = np.log(np.maximum(class_sizes, 1))
-    return tuple(((balance - balance**4) * (logs[class_sizes > 0].mean() - logs) * (class_sizes > 0)).tolist())
+    is_present = class_sizes > 0
+    excess = (balance - balance**4) * (logs[is_present].mean() - logs)
+    return tuple(np.where(is_present, excess, 0).tolist())
 
 
 def _task(split: Split, settings: Settings, progress: Progress) -> Task:
@@ -109,30 +111,37 @@ def _fit(split: Split, settings: Settings, progress: Progress) -> tuple[Fitted, 
     fit = find_family(settings.model).fit
     decision = Decision(settings.smoothing, round(settings.min_confidence * SCORE_ONE))
     rehearsals = refusing.rehearsals(split.train, settings.seed) if settings.reject else []
+    fits = len(rehearsals) + 1
     novelties = []
     for number, rehearsal in enumerate(rehearsals):
-        fitted = fit(_task(rehearsal, settings, _part_of(progress, number, len(rehearsals) + 1)))
+        fitted = fit(_task(rehearsal, settings, _part_of(progress, number, fits)))
         novelties.append(novelty(streamed_scores(fitted.classifier, decision, conditioned(rehearsal.test, settings))))
     if novelties:
         people = np.concatenate([rehearsal.test.subjects for rehearsal in rehearsals])
         limit = refusing.novelty_limit(np.concatenate(novelties), people, settings.reject)
         decision = dataclasses.replace(decision, novelty_limit=limit)
-    fitted = fit(_task(split, settings, _part_of(progress, len(rehearsals), len(rehearsals) + 1)))
+    fitted = fit(_task(split, settings, _part_of(progress, fits - 1, fits)))
     if settings.rest_gate:
         gate = fit_rest_gate(fitted.classifier, decision, conditioned(split.train, settings))
         decision = dataclasses.replace(decision, rest_gate=gate)
     return fitted, decision
 
 
+def _windows_to_stream(test: Windows, decision: Decision, is_unseen: bool) -> Windows:
+    """Choose the windows that a model must answer: the test windows, and those around them that are needed too."""
+    if is_unseen and decision.rejects:  # these people's untaught activities, which may be recordings of their own
+        every = test.corpus.all()
+        return every[np.isin(every.subjects, list(set(test.subjects)))]
+    if is_unseen or decision.remembers:  # for the timelines, or because an answer depends on those before it
+        return test.whole_recordings()
+    return test
+
+
 def _test(fitted: Fitted, decision: Decision, settings: Settings, train: Windows, test: Windows) -> Fold:
     """Collect a model's answers on the test windows, and on the timelines of people whom it was not trained on."""
     corpus = test.corpus
     is_unseen = not set(test.subjects) & set(train.subjects)
-    if is_unseen and decision.rejects:
-        every = corpus.all()
-        streamed = every[np.isin(every.subjects, list(set(test.subjects)))]
-    else:
-        streamed = test.whole_recordings() if is_unseen or decision.remembers else test
+    streamed = _windows_to_stream(test, decision, is_unseen)
     stages = stream(fitted.classifier, decision, conditioned(streamed, settings))
     answers = decision.answers(stages.scores)  # label, confidence, scores
     rows = np.searchsorted(streamed.indices, test.indices)

@@ -28,6 +28,7 @@ class Track:
 
     @property
     def starts(self) -> np.ndarray:
+        """The sample at which each window begins."""
         return np.arange(len(self.labels)) * self.signal.hop
 
 
@@ -90,6 +91,7 @@ def _false_changes(track: Track, labels: np.ndarray, episodes: Sequence[_Episode
 
 
 def _scores(answered: Sequence[tuple[Track, np.ndarray]], classes: Sequence[str]) -> dict[str, Any]:
+    """Score some tracks together, each by the answers that are given with it."""
     episodes: list[_Episode] = []
     false_changes, seconds = 0, 0.0
     for track, labels in answered:

@@ -104,7 +104,7 @@ class PooledConv2D(Conv2D):
         return Overlap(self.sweep.lead(self.in_width, self.out_width, rows_at_once=1, buffered=True))
 
     def pooled(self, pool: Pool) -> None:
-        return None
+        """Give None, since it cannot take in a second pool."""
 
     def emit(self, code: Code, site: Site) -> list[str]:
         of_pool = Site(site.name, inputs=["band"], output=f"{site.output} + at * out_width", scratch="")

@@ -86,7 +86,7 @@ class Depthwise(Sliding):
 
 @dataclass(kw_only=True)
 class Depthwise2D(Depthwise):
-    """The same down and across an image. Each channel is copied to a plane of int16, as har_depthwise2d.h says."""
+    """A depthwise convolution in two dimensions. Each channel goes to a plane of int16, as har_depthwise2d.h says."""
 
     transposed: bool  # whether the plane's lines run down the image, and not across it
 

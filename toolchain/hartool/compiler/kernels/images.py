@@ -107,9 +107,10 @@ def kernel_window(operator: Operator, kernel: np.ndarray) -> tuple[Window, np.nd
 
 
 def conv_window(operator: Operator, kernel: np.ndarray) -> tuple[Window, np.ndarray]:
-    """The same for an operator whose filters read every channel. It is 1D wherever the same values can be reached so.
+    """Find the window and the kernel of an operator whose filters read every channel, as `kernel_window` gives them.
 
-    A grouped convolution gets zeros for the other groups' channels. A depthwise one must have a single channel.
+    It is 1D wherever the same values can be reached so. A grouped convolution gets zeros for the other groups'
+    channels. A depthwise one must have a single channel.
     """
     if operator.name == "FULLY_CONNECTED":
         count, depth = kernel.shape
@@ -131,6 +132,7 @@ def conv_window(operator: Operator, kernel: np.ndarray) -> tuple[Window, np.ndar
 
 
 def _ungrouped(kernel: np.ndarray, channels: int) -> np.ndarray:
+    """Widen a grouped convolution's filters to all the channels, with zeros for those of the other groups."""
     count, height, width, depth = kernel.shape
     groups = channels // depth
     if channels % depth or count % groups:

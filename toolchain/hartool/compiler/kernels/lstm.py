@@ -136,9 +136,9 @@ class Lstm(Layer):
 
     def emit(self, code: Code, site: Site) -> list[str]:
         call = ctext.call("har_lstm", f"&{site.name}_lstm", site.inputs[0], site.output, site.scratch)
-        return (
-            [call] if self.remembers else [f"har_fill({site.scratch}, 0, {self.scratch_bytes()}); /* at rest */", call]
-        )
+        if self.remembers:
+            return [call]
+        return [f"har_fill({site.scratch}, 0, {self.scratch_bytes()}); /* at rest */", call]
 
 
 def plain_steps(operator: Operator) -> int:

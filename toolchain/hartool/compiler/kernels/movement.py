@@ -59,7 +59,7 @@ class Move(Layer):
         return f"{self.operation}: {self.output.size} values"
 
     def on_values(self, count: int) -> Self | None:
-        """Only tensors that are joined side by side can be done a few rows at a time."""
+        """The same layer on `count` values of its output. None unless it joins tensors side by side, in whole rows."""
         rows = self.parts[0].loops[0].count
         width = self.output.size // rows
         if self.operation != "concatenation" or count % width:
@@ -161,6 +161,7 @@ def _selection(view_of: Callable[[Operator, np.ndarray], np.ndarray], summary: s
 
 
 def _gathered(operator: Operator, addresses: np.ndarray) -> np.ndarray:
+    """Take the view that a GATHER selects."""
     indices = operator.input(1).data
     steps = set() if indices is None else set(np.diff(indices.ravel()).tolist())
     if indices is None or len(steps) > 1 or min(steps, default=1) < 1 or operator.options.get("BatchDims"):
@@ -171,6 +172,7 @@ def _gathered(operator: Operator, addresses: np.ndarray) -> np.ndarray:
 
 
 def _enlarged(operator: Operator, addresses: np.ndarray) -> np.ndarray:
+    """Take the view in which each pixel is repeated down and across."""
     images, height, width, channels = addresses.shape
     (down, rest_down), (across, rest_across) = map(divmod, operator.output.shape[1:3], (height, width))
     if rest_down or rest_across or operator.options.get("AlignCorners"):

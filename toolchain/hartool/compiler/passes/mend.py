@@ -38,7 +38,9 @@ def unpack_weights(graph: Graph) -> None:
         elif operator.name in _WITH_WEIGHTS and source and source.dtype == "float32":
             for index, tensor in enumerate(operator.inputs):
                 if tensor and _is_quantised_constant(tensor):
-                    operator.inputs[index] = floats[tensor] = floats.get(tensor) or _unpacked(tensor)
+                    if tensor not in floats:
+                        floats[tensor] = _unpacked(tensor)
+                    operator.inputs[index] = floats[tensor]
     if floats:
         graph.tell(HYBRID)
     if "float16" in widened:
@@ -63,6 +65,7 @@ def mend_relu6(graph: Graph) -> None:
 
 
 def _rescales(operator: Operator) -> bool:
+    """Whether an operator on int8 has another scale or zero point after it than before."""
     source, result = operator.input(0), operator.output
     if source.dtype != "int8" or not all(len(each.scales) and len(each.zero_points) for each in (source, result)):
         return False

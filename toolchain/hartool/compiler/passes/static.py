@@ -35,7 +35,7 @@ _MOVES: dict[str, Callable[[Operator], np.ndarray]] = {
     "EXPAND_DIMS": lambda operator: operator.constant(0),
     "SQUEEZE": lambda operator: operator.constant(0),
 }
-# The same for the arithmetic of shapes.
+# What each gives in the arithmetic of shapes, which is on integers.
 _INTEGER_ARITHMETIC: dict[str, Callable[[Operator], np.ndarray]] = {
     "REDUCE_PROD": lambda operator: np.prod(operator.constant(0)),
     "MUL": lambda operator: operator.constant(0) * operator.constant(1),

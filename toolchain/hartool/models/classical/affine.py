@@ -60,7 +60,7 @@ class Affine:
         return ["HAR_UNROLL(1)", ctext.block(f"for (int32_t index = 0; index < {name}.outputs; index++)", body)]
 
     def write_point(self, code: Code, name: str, point: str) -> list[str]:
-        """Like `write`, from `features` to a point that har_vectors.h can compare with stored vectors."""
+        """Write the scaling from `features` to a padded point, which can be compared with stored vectors."""
         lines = self.write(code, name, "features", point, "Scales the features to the range of the stored vectors.")
         for index in range(len(self), padded_size(len(self))):
             lines.append(f"{point}[{index}] = 0; /* padding */")

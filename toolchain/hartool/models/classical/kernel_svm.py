@@ -1,4 +1,4 @@
-"""The head of a support vector machine with an RBF or a polynomial kernel: the twin of har_svm.c."""
+"""The head of a support vector machine with an RBF or a polynomial kernel: the twin of har_svm.h."""
 
 from __future__ import annotations
 
@@ -25,6 +25,7 @@ _GAIN_BITS = 24  # HAR_SVM_GAIN_BITS
 _POLYNOMIAL_BITS = 12  # HAR_SVM_POLYNOMIAL_BITS
 _POLYNOMIAL_ONE = 1 << _POLYNOMIAL_BITS
 _AT_ONCE = 4  # HAR_SVM_AT_ONCE
+_PAIR_BITS = 8  # HAR_SVM_PAIR_BITS
 _POWER_BITS = 18  # a polynomial's value stays below 2^18, so that with its fraction it fits an int32
 
 
@@ -77,7 +78,7 @@ class IntegerKernel:
 
 
 def _words(halves: np.ndarray) -> np.ndarray:
-    """Join each two halfwords along the last axis."""
+    """Join each two halfwords along the last axis into a word, with the first in the low half."""
     return np.asarray(halves[..., 0::2] & 0xFFFF | (halves[..., 1::2] & 0xFFFF) << 16)
 
 
@@ -85,14 +86,16 @@ def _vector_table(vectors: np.ndarray, coefficients: np.ndarray, with_squares: b
     """Lay the vectors and their coefficients out as har_svm.h describes."""
 
     def in_fours(rows: np.ndarray, padding: int) -> np.ndarray:
+        """Group rows as [fours][4][values], filled up with rows of zeros. Each gets `padding` more zeros."""
         filled = np.pad(rows.astype(np.int64), ((0, -len(rows) % _AT_ONCE), (0, padding)))
         return filled.reshape(-1, _AT_ONCE, filled.shape[1])
 
-    fours = in_fours(vectors, vectors.shape[1] % 2)
-    parts = [_words(fours[:, 0::2] + 256 * fours[:, 1::2]).transpose(0, 2, 1)]
+    fours = in_fours(vectors, padding=vectors.shape[1] % 2)
+    pairs = fours[:, 0::2] + (fours[:, 1::2] << _PAIR_BITS)
+    parts = [_words(pairs).transpose(0, 2, 1)]
     if with_squares:
         parts.append((fours**2).sum(axis=2))
-    parts.append(_words(in_fours(coefficients, 0).transpose(0, 2, 1)))
+    parts.append(_words(in_fours(coefficients, padding=0).transpose(0, 2, 1)))
     return np.hstack([part.reshape(len(fours), -1) for part in parts]).astype(np.uint32)
 
 
@@ -144,11 +147,10 @@ class KernelSvm(Head):
         arrays = f"int64_t own[{others}], sums[{pairs}]; int32_t margins[{pairs}]; int16_t point[{padded}];"
         ram_bytes = 8 * others + (8 + 4) * pairs + 2 * padded
         scratch = code.scratch_struct(name, arrays)
+        memory = [f"{scratch}.{array}" for array in ("point", "own", "sums", "margins")]
         lines = [
             *self.scaling.write_point(code, f"{name}_scaling", f"{scratch}.point"),
-            ctext.call(
-                "har_svm", f"{name}_svm", *(f"{scratch}.{array}" for array in ("point", "own", "sums", "margins"))
-            ),
+            ctext.call("har_svm", f"{name}_svm", *memory),
             f"har_vote({scratch}.margins, HAR_OUTPUTS, scores);",
         ]
         kernel_name = "RBF" if self.degree == RBF else f"degree {self.degree}"

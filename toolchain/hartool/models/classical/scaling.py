@@ -11,7 +11,7 @@ from hartool.models.classical.affine import Affine, quantize_affine
 from hartool.models.classical.head import FitHead, FittedHead, Head
 from hartool.models.classical.options import FeatureOptions
 
-_INT8_LIMIT = 127
+INT8_LIMIT = 127  # of the size of a point's values, and so of a stored vector's
 _COMPONENT_LIMIT = 16383
 _COVERED_SHARE = 0.999  # of the scaled training values, which must fit within the limit
 _HEADROOM = 1.2  # over those, for windows that training did not see
@@ -35,7 +35,7 @@ class Scaling:
         combined = weights * self.weights if self.weights.ndim == 1 else weights @ self.weights
         return Scaling(combined, weights @ self.biases + biases)
 
-    def to_integers(self, x: np.ndarray, limit: int = _INT8_LIMIT) -> Affine:
+    def to_integers(self, x: np.ndarray, limit: int = INT8_LIMIT) -> Affine:
         """Quantise the map so that its outputs for `x` are centred and nearly reach `limit`.
 
         All outputs have the same gain, so that distances keep their proportions.

@@ -14,7 +14,7 @@ from hartool.models.classical.kernel_svm import RBF, IntegerKernel, KernelSvm
 from hartool.models.classical.linear_svm import LinearSvm
 from hartool.models.classical.one_vs_one import MARGIN_LIMIT, MARGIN_ONE, pairs_of, vote
 from hartool.models.classical.reduced_set import moved_vectors
-from hartool.models.classical.scaling import fit_scaling
+from hartool.models.classical.scaling import INT8_LIMIT, fit_scaling
 from hartool.models.classical.sklearn_internals import libsvm_sign
 from hartool.options import Option
 
@@ -24,7 +24,6 @@ if TYPE_CHECKING:
 _MAX_KERNEL_WINDOWS = 8000  # libsvm's time grows with the square of this
 _MIN_VARIANCE = 64  # of the points, in all. It bounds gamma, so that the kernel's gain fits an int32
 _MAX_SHIFT = 30
-_INT8_LIMIT = 127
 _INTERCEPT_SCALING = 10  # liblinear penalises the intercept as it does a weight, and this weakens that
 _MIN_STRENGTH = 1e-4  # of an eigenvalue, over the largest. The floor stops large coefficients that cancel
 _REFIT_GAIN = 3  # its square about undoes the tenth that `_fit_plane` takes of the cost
@@ -46,8 +45,12 @@ class SvmOptions(FeatureOptions):
     vectors: Vectors = 80
 
     def idle(self) -> dict[str, str]:
-        unused = {} if self.kernel == "poly" else {"degree": "without --kernel poly"}
-        return unused | ({"vectors": "with --kernel linear"} if self.kernel == "linear" else {})
+        unused = {}
+        if self.kernel != "poly":
+            unused["degree"] = "without --kernel poly"
+        if self.kernel == "linear":
+            unused["vectors"] = "with --kernel linear"
+        return unused
 
 
 @dataclass(frozen=True)
@@ -160,15 +163,16 @@ def _moved(solution: _Solution, points: np.ndarray, kernel: IntegerKernel, task:
     """Move each class's vectors to where they separate the classes best."""
     first, second = np.array(pairs_of(task.classes)).T
     owners = np.repeat(np.arange(task.classes), solution.counts)[:, None]
-    coefficients = solution.coefficients
-    weights = (owners == first) * coefficients[:, second - 1] + (owners == second) * coefficients[:, first]
-    sides = (task.labels[:, None] == first).astype(np.int8) - (task.labels[:, None] == second)
+    coefficients, labels = solution.coefficients, task.labels[:, None]
+    # Both have a column for each pair of classes, and 0 in it for a vector or a point of neither.
+    weights = np.select([owners == first, owners == second], [coefficients[:, second - 1], coefficients[:, first]])
+    sides = np.select([labels == first, labels == second], [1, -1]).astype(np.int8)
     gamma = kernel.settings()["gamma"]
     with np.errstate(under="ignore"):  # the kernel of a far point
         vectors = moved_vectors(
             points, sides, task.chances, solution.vectors, weights, solution.biases, gamma, task.seed
         )
-    return np.split(vectors.round().clip(-_INT8_LIMIT, _INT8_LIMIT), np.cumsum(solution.counts)[:-1])
+    return np.split(vectors.round().clip(-INT8_LIMIT, INT8_LIMIT), np.cumsum(solution.counts)[:-1])
 
 
 def _whitening(gram: np.ndarray) -> np.ndarray:
