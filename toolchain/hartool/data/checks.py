@@ -9,8 +9,8 @@ import numpy as np
 from hartool.data.formats.log import Log
 from hartool.data.ingest.names import SIGNAL_KINDS
 from hartool.data.physics.gravity import STANDARD_GRAVITY, find_gravity
-from hartool.data.physics.units import gyro_axes, gyro_unit
-from hartool.data.recording import Dataset, Recording, all_channels, natural_order, triads
+from hartool.data.physics.units import gyro_axes, gyro_unit, motion_pieces
+from hartool.data.recording import UNLABELLED, Dataset, Recording, all_channels, natural_order, triads
 from hartool.data.repeats import describe_repeats, find_repeats
 
 _PIECE_ROWS = 1 << 20
@@ -50,19 +50,14 @@ def check(dataset: Dataset) -> list[str]:
             log.warn(recording.path, "it does not say its sample rate, and has no time column. Pass --rate, in Hz.")
     extremes = [_extremes(recording.values) for recording in recordings]
     for recording, (lows, highs) in zip(recordings, extremes, strict=True):
-        for index in np.flatnonzero(lows == highs) if len(recording.values) >= _MIN_DEAD_SAMPLES else ():
-            log.warn(
-                recording.path,
-                f"{recording.channels[index].name} never changes: the channel may be dead.",
-                "a channel never changes",
-            )
+        _check_dead_channels(recording, lows, highs, log)
         _check_odd_values(recording, lows, highs, log)
     return [
         *log.warnings(),
         *_gyroscope_warnings(recordings),
         *_clipping_warnings(recordings, extremes),
         *describe_repeats(recordings, find_repeats(recordings)),
-        *_class_warnings(dataset),
+        *_class_warnings(recordings),
         *_subject_warnings(recordings),
     ]
 
@@ -70,7 +65,8 @@ def check(dataset: Dataset) -> list[str]:
 def label_counts(recording: Recording) -> np.ndarray:
     """How many samples have each of a recording's labels."""
     pieces = np.array_split(recording.labels, len(recording.labels) // _PIECE_ROWS + 1)
-    return np.asarray(sum(np.bincount(piece + 1, minlength=len(recording.label_names) + 1) for piece in pieces))[1:]
+    counts = sum(np.bincount(piece - UNLABELLED, minlength=len(recording.label_names) + 1) for piece in pieces)
+    return np.asarray(counts)[1:]  # the first is of the unlabelled
 
 
 def samples_by_class(dataset: Dataset) -> dict[str | None, Counter[str]]:
@@ -116,6 +112,15 @@ def _check_gravity(recordings: Sequence[Recording], log: Log) -> None:
             )
 
 
+def _check_dead_channels(recording: Recording, lows: np.ndarray, highs: np.ndarray, log: Log) -> None:
+    """Warn of each channel whose least value is also its greatest."""
+    if len(recording.values) < _MIN_DEAD_SAMPLES:
+        return
+    for index in np.flatnonzero(lows == highs):
+        text = f"{recording.channels[index].name} never changes: the channel may be dead."
+        log.warn(recording.path, text, "a channel never changes")
+
+
 def _check_odd_values(recording: Recording, lows: np.ndarray, highs: np.ndarray, log: Log) -> None:
     """Warn of readings that stand for something else: a mark for no value, or a negative count without its sign."""
     for index in np.flatnonzero(np.isin(lows, _MISSING_MARKS)):
@@ -133,14 +138,15 @@ def _gyroscope_warnings(recordings: Sequence[Recording]) -> list[str]:
     warnings = []
     for sensor in triads([each for each in channels if each.unit == "deg/s"], "gyro"):
         name = f"{sensor}.gyro" if sensor else "gyro"
-        unit = gyro_unit(recordings, sensor, None)
+        pieces = motion_pieces(recordings, sensor, None)
+        unit = gyro_unit(pieces)
         is_acc_in_g = sensor in triads([each for each in channels if each.unit == "g"], "acc")
         if unit not in (None, "deg/s"):
             warnings.append(
                 f"How gravity turns contradicts the unit of {name}. Once converted, it looks like {unit}, and not like "
                 "deg/s. State it with --units, and check the rate."
             )
-        elif is_acc_in_g and (words := gyro_axes(recordings, sensor, None)):
+        elif is_acc_in_g and (words := gyro_axes(pieces)):
             warnings.append(
                 f"By how gravity turns, the accelerometer's x, y and z are {', '.join(words)} of {name}. Your device's "
                 "driver must have the same mismatch, which `hartool check-sensor` shows."
@@ -165,8 +171,11 @@ def _clipping_warnings(recordings: Sequence[Recording], extremes: Sequence[tuple
         for index in np.flatnonzero(swings_widely & (at_limits > _MIN_CLIPPED_SAMPLES)):
             if recording.channels[index].kind in SIGNAL_KINDS:
                 clipped[recording.channels[index].name] += _clipped_samples(values[:, index])
+    if not clipped.total():
+        return []
+
     total: Counter[str] = Counter()
-    for recording in recordings if clipped.total() else ():
+    for recording in recordings:
         total.update({channel.name: len(recording.values) for channel in recording.channels})
     shares = [
         f"{name} {clipped[name] / count:.1%}"
@@ -195,23 +204,27 @@ def _clipped_samples(values: np.ndarray) -> int:
     return clipped
 
 
-def _class_warnings(dataset: Dataset) -> list[str]:
-    """Warnings that there are no labels, or that some subjects lack a class."""
-    totals = samples_by_class(dataset)
-    classes = natural_order(name for amounts in totals.values() for name in amounts)
+def _class_warnings(recordings: Sequence[Recording]) -> list[str]:
+    """Warnings that there are no labels, that a class has hardly any samples, or that some subjects lack a class."""
+    most: Counter[str] = Counter()  # samples of each class in any one recording
+    classes_of: dict[str | None, set[str]] = {}  # by subject
+    for recording in recordings:
+        counts = zip(recording.label_names, label_counts(recording).tolist(), strict=True)
+        present = Counter({name: count for name, count in counts if count})
+        most |= present
+        classes_of.setdefault(recording.subject, set()).update(present)
+    classes = natural_order(most)
     if not classes:
         return ["There are no labels. Name their column with --label-column, or pass --layout or --intervals."]
+
     warnings = []
-    most: Counter[str] = Counter()
-    for recording in dataset.recordings:
-        most |= Counter(dict(zip(recording.label_names, label_counts(recording).tolist(), strict=True)))
     if brief := [name for name in classes if most[name] < _FEWEST_OF_A_CLASS]:
         warnings.append(
             f"These classes have only a few samples: {', '.join(brief[:12])}. Their cells may be damaged. If a label "
             "stands only where an activity begins, repeat it in every row."
         )
     for name in classes:
-        lacking = natural_order(subject for subject, amounts in totals.items() if subject and name not in amounts)
+        lacking = natural_order(subject for subject, own in classes_of.items() if subject and name not in own)
         if lacking:
             noun = "subjects" if len(lacking) > 1 else "subject"
             warnings.append(f"The class {name} is missing from {noun} {', '.join(lacking)}.")

@@ -44,20 +44,20 @@ def _is_wanted(member: Path) -> bool:
     return member.suffix.lower() not in _NEVER_READ
 
 
+def _readable_members(archive: Path) -> set[str]:
+    """The names of those of an archive's files that may be recordings."""
+    return {name for name in member_names(archive) if format_of(Path(name)) and not name.startswith(_HIDDEN_PREFIXES)}
+
+
 def _opened(files: list[Path], unpacker: Unpacker, log: Log, outermost: Path | None, depth: int) -> list[Path]:
     """Open the archives among some files, but for those whose recordings lie unpacked there already."""
     archives = set(filter(is_archive, files))
     names = {file.name for file in files if format_of(file)} if archives else set()
     opened = []
     for file in files:
-        members = (
-            {name for name in member_names(file) if format_of(Path(name)) and not name.startswith(_HIDDEN_PREFIXES)}
-            if file in archives
-            else set()
-        )
         if file not in archives or depth >= _DEEPEST_ARCHIVE:
             opened.append(file)
-        elif members and members <= names:
+        elif (members := _readable_members(file)) and members <= names:
             log.pass_over(file, "files of the same names lie unpacked here. To read it, name it alone.")
         else:
             try:

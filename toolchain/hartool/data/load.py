@@ -17,7 +17,8 @@ from hartool.data.ingest.folder import read_files
 from hartool.data.ingest.intervals import intervals_path
 from hartool.data.ingest.layout import match_layout
 from hartool.data.listing import list_files, with_archives_opened, with_paths_as_given
-from hartool.data.recording import Dataset, numbered, renumbered, subject_key
+from hartool.data.recording import Dataset
+from hartool.data.relabel import relabelled
 from hartool.data.resample import at_rate
 from hartool.data.sensors import keep_sensors
 from hartool_targets.errors import InputError
@@ -40,7 +41,7 @@ def load(
     if isinstance(sensors, str):
         sensors = [sensors]
     if embedded := read_embedded(data):
-        dataset = _relabelled(keep_sensors(embedded, sensors), Description().overridden(**described).labels, Log())
+        dataset = relabelled(keep_sensors(embedded, sensors), Description().overridden(**described).labels, Log())
     else:
         with contextlib.closing(Unpacker()) as unpacker:
             try:
@@ -53,18 +54,17 @@ def load(
 
 
 def _read(request: Request, described: Mapping[str, Any], unpacker: Unpacker) -> Dataset:
-    given = request.root
-    root, files, own = _locate(given)
+    """Find a request's files and their description, and read them. `described` overrides that description."""
+    root, files, own = _locate(request.root)
     root, files = with_archives_opened(root, files, unpacker, request.log)
-    own = own or next(
-        (_own_description(file.parent) for file in files if unpacker.is_used and file.name == FILE_NAME), None
-    )
+    if not own and unpacker.is_used:  # an archive may hold one
+        own = next((_own_description(file.parent) for file in files if file.name == FILE_NAME), None)
     flags = Description().overridden(**described)
     is_described = bool(flags.layout or flags.columns)
     description = (own or public_description(files, is_described) or Description()).overridden(**described)
     request = dataclasses.replace(request, root=root, files=files, description=description)
     own_reading = read_with_own_reader(request)
-    dataset = _relabelled(own_reading or read_files(request), description.labels, request.log)
+    dataset = relabelled(own_reading or read_files(request), description.labels, request.log)
     # A dataset.toml describes its whole folder, so some of it may well not apply to one file.
     stated = description if own and root.is_dir() else flags
     idle = idle_warnings(stated, request.log.used, dataset, has_own_reader=own_reading is not None)
@@ -118,44 +118,3 @@ def _own_description(path: Path) -> Description | None:
 def describe(path: Path, files: Sequence[Path]) -> Description:
     """Find the description of a file or a folder: its dataset.toml, or a public data set's, or else the defaults."""
     return _own_description(path) or public_description(files) or Description()
-
-
-class _Spellings:
-    """Makes names that are spelt nearly alike into one, spelt as it was first met."""
-
-    def __init__(self) -> None:
-        self._seen: dict[tuple[str, str], list[str]] = {}
-
-    def unify(self, role: str, name: str) -> str:
-        """The spelling to use for a name. Its role is "label" or "subject"."""
-        key = subject_key(name) if role == "subject" else name.casefold()
-        spellings = self._seen.setdefault((role, key), [])
-        if name not in spellings:
-            spellings.append(name)
-        return spellings[0]
-
-    def notes(self) -> list[str]:
-        notes = []
-        for (role, _), spellings in self._seen.items():
-            if len(spellings) > 1:
-                difference = "case" if len(set(map(str.casefold, spellings))) == 1 else "case or leading zeros"
-                notes.append(f"{' and '.join(spellings)} differ only in {difference}, and are one {role}.")
-        return notes
-
-
-def _relabelled(dataset: Dataset, new_names: Mapping[str, str], log: Log) -> Dataset:
-    """Rename, merge and drop labels as asked. Labels, or subjects, that are spelt nearly alike become one."""
-    renames = {old.casefold(): new for old, new in new_names.items()}
-    spellings = _Spellings()
-    recordings = []
-    for recording in dataset.recordings:
-        names = [spellings.unify("label", renames.get(name.casefold(), name)) for name in recording.label_names]
-        numbers, label_names = numbered(names)
-        log.used.update(("labels", name.casefold()) for name in recording.label_names)
-        is_as_numbered = numbers == list(range(len(numbers)))
-        labels = (recording.labels if is_as_numbered else renumbered(recording.labels, numbers)).astype(
-            "int32", copy=False
-        )
-        subject = recording.subject and spellings.unify("subject", recording.subject)
-        recordings.append(dataclasses.replace(recording, subject=subject, labels=labels, label_names=label_names))
-    return dataclasses.replace(dataset, recordings=recordings, notes=dataset.notes + spellings.notes())

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hartool.data.physics.gravity import find_gravity
-from hartool.data.physics.rotation import ORIENTATIONS, drifts, moving_stretches, resampled
+from hartool.data.physics.rotation import ORIENTATIONS, gyro_orientation, moving_stretches, resampled
 from hartool.data.recording import Dataset
 from hartool.models.model import Model
 from hartool.sensing import signs, wording
@@ -18,7 +18,7 @@ from hartool.sensing.summary import KINDS, Summary, analysis_rate, sensors_of, s
 from hartool.sensing.units import Sizes, acc_size, at_other_rates, gyro_scales
 from hartool_targets.errors import InputError
 
-_PLAINLY_LESS_DRIFT = 0.5
+_PLAINLY_LESS_DRIFT = 0.5  # as a logarithm
 
 
 @dataclass(frozen=True)
@@ -44,20 +44,20 @@ def check_one(model: Model, summary: Summary, dataset: Dataset, rate_hz: float, 
     wanted = [Sizes(scale, scale * count) for scale, count in zip(summary.scales, counts, strict=True)]
     gravity = find_gravity(np.concatenate(paired.pieces), rate_hz)
     is_gravity_amiss = gravity.is_present if not summary.has_gravity else not gravity.is_steady
-    g = acc_size(gravity, summary, wanted[0], paired.is_whole[0])
+    one_g = acc_size(gravity, summary, wanted[0], paired.is_whole[0])
 
-    is_in_counts = paired.is_whole[1] and (g == wanted[0].in_counts or not has_acc)
+    is_in_counts = paired.is_whole[1] and (one_g == wanted[0].in_counts or not has_acc)
     scales = [Scale(1 / (wanted[1].in_counts if is_in_counts else wanted[1].in_unit), rate_hz)]
     if has_gyro:
         scales += gyro_scales(scales[0], wanted[1], paired.factors[1], paired.is_whole[1])
     if not knows_rate:
         scales += at_other_rates(scales)
-    pieces = [piece / np.repeat([g, 1], 3) for piece in paired.pieces]
+    pieces = [piece / np.repeat([one_g, 1], 3) for piece in paired.pieces]
     known = _known(model, summary, has_physics=not is_gravity_amiss)
     match = find_match(pieces, scales, known)
     if match is None:
         raise InputError("The recording is too short: no part of it lasts three seconds. Record about a minute.")
-    sizes = g, 1 / match.scale.gain
+    sizes = one_g, 1 / match.scale.gain
     has_parts = [bool(part) for part in axes]
     faults = [wording.gravity_finding(summary.has_gravity)] if is_gravity_amiss else []
     if not match.is_moving and not np.array_equal(match.acc, ORIENTATIONS[0]):
@@ -90,6 +90,7 @@ def check_one(model: Model, summary: Summary, dataset: Dataset, rate_hz: float, 
 
 
 def _known(model: Model, summary: Summary, has_physics: bool) -> Known:
+    """Gather what the search needs of the model. Physics is used only if both sides have gravity and a gyroscope."""
     signal = model.signal
     axes = acc, gyro = sensors_of(signal)[summary.sensor]
     ranges = [signal.channels[part[0]].full_scale or math.inf if part else math.inf for part in axes]
@@ -110,8 +111,7 @@ def _relation(model: Model, summary: Summary, axes: Axes) -> np.ndarray:
     signal, held_out, rate_hz = model.signal, model.held_out, analysis_rate(model.signal)
     values = six_channels(held_out.samples / signal.counts_per_unit, axes) / np.repeat(summary.scales, 3)
     pieces = [resampled(each, signal.rate_hz, rate_hz) for each in np.split(values, held_out.edges[1:-1])]
-    found = drifts(moving_stretches(pieces, rate_hz), rate_hz, ORIENTATIONS)
-    return np.asarray(ORIENTATIONS[found.argmin() if found[0] - found.min() > _PLAINLY_LESS_DRIFT else 0])
+    return gyro_orientation(moving_stretches(pieces, rate_hz), rate_hz, _PLAINLY_LESS_DRIFT)
 
 
 def _sources(model: Model, axes: Axes, paired: Paired, match: Match, factors: list[float]) -> dict[int, Source]:

@@ -110,6 +110,7 @@ class _Costs:
 
 @functools.cache
 def _priors() -> np.ndarray:
+    """What each orientation of acc (rows) with each of gyro (columns) costs for being an unlikely fault."""
     count = len(ORIENTATIONS)
     priors = np.full((count, count), _ANY)
     priors[np.arange(count), _numbers_of(-ORIENTATIONS)] = _MIRRORED
@@ -119,6 +120,7 @@ def _priors() -> np.ndarray:
 
 
 def _numbers_of(orientations: np.ndarray) -> np.ndarray:
+    """The index in ORIENTATIONS of each of some 3 x 3 matrices."""
     return np.asarray(np.einsum("...ij,nij->...n", orientations, ORIENTATIONS).argmax(axis=-1))
 
 
@@ -127,7 +129,8 @@ def find_match(pieces: Sequence[np.ndarray], scales: Sequence[Scale], known: Kno
 
     None if they are too short.
     """
-    judged = {scale: costs for scale in scales if len((costs := _Costs(pieces, scale, known)).stretches)}
+    tried = {scale: _Costs(pieces, scale, known) for scale in scales}
+    judged = {scale: costs for scale, costs in tried.items() if len(costs.stretches)}
     if scales[0] not in judged:
         return None
     scale, rival_scales = _choose_scale(judged, scales[0], known)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hartool.data.physics.rotation import STILL_G
 from hartool.sensing import wording
 from hartool.sensing.pairing import Paired
 from hartool.sensing.summary import KINDS, Summary
@@ -10,7 +11,6 @@ _PERIOD = 2**16  # of a count
 _FEWEST_CLIPPED = 5
 _OFTEN_CLIPPED = 0.01  # of the samples
 _NARROWER = 0.8  # a range below this share of the training data's peaks cuts off what the model learnt
-_STILL_G = 0.02
 _FEWEST_STILL_SECONDS = 3
 _MOST_BIAS_DPS = 15  # more than any data sheet allows
 
@@ -25,7 +25,7 @@ def garbled_counts(paired: Paired) -> list[str]:
         signed = counts.astype(np.int32).astype(np.int16)
         jumps = np.abs(np.diff(counts, axis=0)) > 0.75 * _PERIOD
         name = wording.part_name(KINDS[part])
-        if 3 * _roughness(signed.byteswap()) < _roughness(signed) > _PERIOD / 16:
+        if _roughness(signed) > max(3 * _roughness(signed.byteswap()), _PERIOD / 16):
             findings.append(f"{name}'s high and low bytes are swapped")
         elif counts.min() >= 0 and counts.max() >= _PERIOD / 2 and jumps.any():
             findings.append(f"{name}'s signed counts are read as unsigned")
@@ -68,12 +68,13 @@ def repeats_and_bias(paired: Paired, sizes: tuple[float, float], rate_hz: float,
     values = np.concatenate(paired.pieces) / np.repeat(sizes, 3)
     length = max(2, round(rate_hz))
     seconds = values[: len(values) - len(values) % length].reshape(-1, length, 6)
-    is_still = seconds[:, :, :3].std(axis=1).max(axis=1) < _STILL_G
+    is_still = seconds[:, :, :3].std(axis=1).max(axis=1) < STILL_G
     findings = []
     if not is_still.all() and (fresh := np.diff(seconds[~is_still], axis=1).any(axis=2).mean()) < 0.6:
         findings.append(f"readings are repeated, so the sensor itself measures at only about {fresh * rate_hz:.2g} Hz")
     if has_dps and is_still.sum() >= _FEWEST_STILL_SECONDS:
         biases = np.median(seconds[is_still, :, 3:], axis=(0, 1))
-        if abs(bias := biases[axis := np.abs(biases).argmax()]) > _MOST_BIAS_DPS:
-            findings.append(f"{paired.names[1][axis]} reads {bias:.2g} deg/s at rest")
+        axis = np.abs(biases).argmax()
+        if abs(biases[axis]) > _MOST_BIAS_DPS:
+            findings.append(f"{paired.names[1][axis]} reads {biases[axis]:.2g} deg/s at rest")
     return findings

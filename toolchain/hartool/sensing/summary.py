@@ -72,6 +72,7 @@ class Summary:
 
 
 def analysis_rate(signal: Signal) -> float:
+    """The rate, in Hz, at which a model's movement is described."""
     return min(ANALYSIS_HZ, signal.rate_hz)
 
 
@@ -103,10 +104,11 @@ def summarise(windows: Windows) -> list[Summary]:
     return [_summary(sensor, axes, values, people, signal) for sensor, axes in sensors_of(signal).items()]
 
 
-@np.errstate(under="ignore")  # in float16. Importing emlearn makes NumPy raise for that
+@np.errstate(under="ignore")  # tiny numbers may become 0 in float16, even if a library has told NumPy to raise
 def _summary(
     sensor: str, axes: list[list[int] | None], values: np.ndarray, people: np.ndarray, signal: Signal
 ) -> Summary:
+    """Summarise one sensor. `values` are [stretch][sample][channel], and `people` says whose each stretch is."""
     rate_hz, (count, length, _) = analysis_rate(signal), values.shape
     samples = six_channels(values.reshape(count * length, -1), axes)
     side_by_side = samples.reshape(count, length, 6).transpose(1, 0, 2).reshape(length, -1)

@@ -84,7 +84,13 @@ def unit_doubts(kind: str, ratio: float, is_whole: bool) -> list[str]:
 
 
 def unit_confirmed(kind: str, is_in_counts: bool, is_converted: bool) -> str:
-    unit = "the model's counts" if is_in_counts else "the unit that it states" if is_converted else "the model's unit"
+    """Say that a part's numbers are of the right size."""
+    if is_in_counts:
+        unit = "the model's counts"
+    elif is_converted:
+        unit = "the unit that it states"
+    else:
+        unit = "the model's unit"
     precision = ", to within a factor of 2. Confirm its range in the driver" if kind == "gyro" else ""
     return f"{part_name(kind).capitalize()} is in {unit}{precision}."
 

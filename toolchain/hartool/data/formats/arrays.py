@@ -24,7 +24,7 @@ from hartool_targets.errors import InputError
 
 # What the libraries raise for a damaged file.
 DAMAGE = (OSError, ValueError, TypeError, KeyError, IndexError, EOFError, RuntimeError, struct.error, zlib.error)
-TRANSPOSE = " If it has a row for each channel, pass --transposed."
+_TRANSPOSE = " If it has a row for each channel, pass --transposed."
 _NUMERIC_KINDS = "fiub"  # NumPy's letters for floats, integers with and without a sign, and truth values
 _BLOCK_CELLS = 1 << 22
 _MOST_CHANNELS_IN_ROWS = 16  # with no more rows than this, and far more columns, a matrix lies on its side
@@ -41,10 +41,19 @@ def _cells(variable: Any) -> int:
     return math.prod(variable.shape) * len(variable.dtype.names or [""])
 
 
+def check_matrix_width(path: Path, shape: tuple[int, ...], is_transposed: bool) -> None:
+    """Refuse a matrix that has too many channels. An array of any other shape passes."""
+    if len(shape) != 2 or 1 in shape:
+        return
+    if is_transposed:
+        check_width(path, shape[0])
+    else:
+        check_width(path, shape[1], _TRANSPOSE)
+
+
 def check_declared(path: Path, variable: Any, is_transposed: bool) -> None:
     """Refuse an array that is too wide or too large, by its shape alone."""
-    if len(variable.shape) == 2 and 1 not in variable.shape:
-        check_width(path, variable.shape[0 if is_transposed else 1], "" if is_transposed else TRANSPOSE)
+    check_matrix_width(path, variable.shape, is_transposed)
     check_unpacked(path, math.prod(variable.shape) * variable.dtype.itemsize)
 
 
@@ -95,7 +104,8 @@ def _which_variable(path: Path, arrays: Variables) -> InputError:
 def _length(variable: Any, is_transposed: bool) -> int:
     """How many samples an array holds. MATLAB stores a list as a matrix of one row."""
     shape = variable.shape
-    return int(shape[-1] if len(shape) == 2 and (shape[0] == 1 or (is_transposed and shape[1] > 1)) else shape[0])
+    lies_on_its_side = len(shape) == 2 and (shape[0] == 1 or (is_transposed and shape[1] > 1))
+    return int(shape[1] if lies_on_its_side else shape[0])
 
 
 def _upright(path: Path, variable: Any, is_transposed: bool) -> Any:
@@ -103,7 +113,7 @@ def _upright(path: Path, variable: Any, is_transposed: bool) -> Any:
     if _length(variable, is_transposed) != variable.shape[0] or (is_transposed and min(variable.shape) > 1):
         return np.asarray(variable).T
     if len(variable.shape) == 2 and len(variable) <= min(_MOST_CHANNELS_IN_ROWS, variable.shape[1] // 4):
-        raise InputError(f"{path} has {len(variable)} rows of {variable.shape[1]:,} columns.{TRANSPOSE}")
+        raise InputError(f"{path} has {len(variable)} rows of {variable.shape[1]:,} columns.{_TRANSPOSE}")
     return variable
 
 

@@ -21,7 +21,9 @@ def cells_of(line: str, separator: str, keeps_empty: bool = False) -> Cells:
     """Split a line into cells, minding quotes. With `keeps_empty`, each one of a run of spaces ends a cell."""
     is_run = separator == SPACES and not keeps_empty
     if '"' not in line:
-        return line.split() if is_run else [cell.strip() for cell in line.split(separator)] if line else []
+        if is_run or not line:
+            return line.split()
+        return [cell.strip() for cell in line.split(separator)]
     reader = csv.reader([line.strip() if is_run else line], delimiter=separator, skipinitialspace=not keeps_empty)
     try:
         return [cell.strip() for cell in next(reader, [])]

@@ -37,12 +37,14 @@ class Dialect:
             text = re.sub(pattern, replacement, text)
         if not self.names:
             return text
-        lines = text.decode().split("\n")
-        rows = [_VALUE.findall(line) for line in lines]
-        pairs = zip(lines, rows, strict=True)
-        return "\n".join(
-            ",".join(row) if len(row) == len(self.names) else line.strip() and "#" for line, row in pairs
-        ).encode()
+        return "\n".join(map(self._values_in, text.decode().split("\n"))).encode()
+
+    def _values_in(self, line: str) -> str:
+        """A line's values with commas between them. A line with too few or too many becomes a comment."""
+        values = _VALUE.findall(line)
+        if len(values) == len(self.names):
+            return ",".join(values)
+        return "#" if line.strip() else ""
 
 
 def find_dialect(body: Sequence[str]) -> Dialect:

@@ -55,38 +55,53 @@ def read_header(lines: Sequence[str], body: Body) -> Header:
         return Header(above[-1], names, units, joined_row)
     if listed := _listed_columns(lines, body):
         return listed
-    if not _fits(names, body) or not _AXES.search(" ".join(names)):
-        for index in reversed(above):  # comments may stand between the header and the rows
-            is_telling = _AXES.search(" ".join(rows[index])) or (
-                body.width > 2 and _TIME.match("".join(rows[index][:1]))
-            )
-            if (
-                _fits(rows[index], body)
-                and is_telling
-                and not (index < above[-1] and _fits(names, body) and not _COMMENT.match(lines[above[-1]]))
-            ):
-                return Header(len(lines), rows[index], units)
+    if telling := _telling_names([(lines[index], rows[index]) for index in above], body):
+        return Header(len(lines), telling, units)
+
     while len(above) > 1 and _COMMENT.match(lines[above[-1]]) and len(rows[above[-1]]) < len(body.numeric):
-        above.pop()
-    names = rows[above[-1]]
+        above.pop()  # a comment that is too short to be the header
+    last = above[-1]
+    return Header(last, rows[last], units) if _could_be_header(lines[last], rows[last], body) else Header(len(lines))
+
+
+def _telling_names(above: Sequence[tuple[str, Cells]], body: Body) -> Cells | None:
+    """Search upwards, through lines and their cells, for names that have axes or begin with a time.
+
+    Comments may stand between a header and its rows. None if there are no such names, or if the last line plainly is
+    the header.
+    """
+    last_line, last_names = above[-1]
+    if _fits(last_names, body):
+        if _has_axes(last_names):
+            return None
+        if not _COMMENT.match(last_line):
+            above = above[-1:]
+    for _, names in reversed(above):
+        begins_with_time = body.width > 2 and names and _TIME.match(names[0])
+        if _fits(names, body) and (_has_axes(names) or begins_with_time):
+            return names
+    return None
+
+
+def _has_axes(names: Cells) -> bool:
+    return _AXES.search(" ".join(names)) is not None
+
+
+def _could_be_header(line: str, names: Cells, body: Body) -> bool:
+    """Whether a line, which splits into `names`, is no title, remark or row of samples."""
     too_few = sum(map(bool, names)) <= len(body.numeric) / 2
     is_prose = len(body.numeric) == 1 and len(trimmed(names)) > body.width + 1
     is_misaligned = body.separator == SPACES and not body.keeps_empty and len(names) > body.width + 1
     is_settings = sum(":" in name for name in names) > len(names) / 2
-    is_sentence = body.separator != SPACES and body.separator not in lines[above[-1]] and body.width > 1
-    is_remark = _COMMENT.match(lines[above[-1]]) and (is_settings or is_sentence)
-    if too_few or is_remark or is_prose or is_misaligned or body.is_row(names):
-        return Header(len(lines))
-    return Header(above[-1], names, units)
+    is_sentence = body.separator != SPACES and body.separator not in line and body.width > 1
+    is_remark = _COMMENT.match(line) and (is_settings or is_sentence)
+    return not (too_few or is_remark or is_prose or is_misaligned or body.is_row(names))
 
 
 def with_upper_rows(header: Header, lines: Sequence[str], body: Body) -> Header:
     """Complete names that repeat, such as x y z x y z, with the rows above them. A cell there holds until the next."""
-    names, line = (
-        header.names,
-        next((at for at in reversed(range(len(lines))) if _names_in(lines[at], body) == header.names), 0),
-    )
-    top = header.line
+    names, top = header.names, header.line
+    line = next((at for at in reversed(range(len(lines))) if _names_in(lines[at], body) == names), 0)
     for _ in range(_MOST_UPPER_ROWS):
         if line == 0 or max(Counter(filter(None, names)).values(), default=0) < 2:
             break
@@ -113,7 +128,7 @@ def _joined(upper: Cells, lower: Cells) -> Cells:
     for group in groups:
         title = next((upper[index] for index in group if upper[index]), "")
         for index in group:
-            is_before_title = not any(upper[: index + 1][group[0] :]) and lower.count(lower[index]) < 2
+            is_before_title = not any(upper[group[0] : index + 1]) and lower.count(lower[index]) < 2
             names.append(lower[index] if is_before_title else f"{title} {lower[index]}".strip())
     return names
 

@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from hartool.data.formats.arrays import DAMAGE, TRANSPOSE, array_blocks, as_series
+from hartool.data.formats.arrays import DAMAGE, array_blocks, as_series, check_matrix_width
 from hartool.data.formats.content import unpacked
 from hartool.data.formats.context import Context
 from hartool.data.formats.hdf5 import datasets_in
-from hartool.data.formats.limits import check_unpacked, check_width
+from hartool.data.formats.limits import check_unpacked
 from hartool.data.formats.table import Table, chained
 from hartool_targets.errors import InputError, SetupError
 
@@ -40,10 +40,11 @@ def read_matlab(path: Path, context: Context) -> Table:
     frames = {name: each for name, each in variables.items() if hasattr(each, "columns") and len(each) > 1}
     if not frames:
         return chained(array_blocks(path, dict(_arrays(variables)), context))
+    vectors = {name: frame for name, frame in frames.items() if list(frame.columns) == ["X", "Y", "Z"]}
+    chosen = vectors or frames
     if wanted := context.description.variable:
         context.log.used.add(("variable", ""))
-    vectors = {name: frame for name, frame in frames.items() if list(frame.columns) == ["X", "Y", "Z"]}
-    chosen = {wanted: frames[wanted]} if wanted and wanted in frames else {} if wanted else vectors or frames
+        chosen = {name: frame for name, frame in frames.items() if name == wanted}
     if not chosen or (len(chosen) > 1 and not vectors):
         raise InputError(f"{path} holds {', '.join(list(frames)[:12])}. Say which has the samples, with --variable.")
     if not wanted and (left_out := [name for name in frames if name not in chosen]):
@@ -103,10 +104,8 @@ def _read_variables(path: Path, plain: Path, context: Context) -> Mapping[str, A
 
 def _check_shapes(path: Path, shapes: list[tuple[int, ...]], context: Context) -> None:
     """Check the largest variable, which is taken for the samples, and that all would fit."""
-    largest = max(shapes, key=math.prod, default=())
-    if len(largest) == 2 and 1 not in largest and not context.description.variable:
-        is_transposed = context.description.transposed
-        check_width(path, largest[0 if is_transposed else 1], "" if is_transposed else TRANSPOSE)
+    if not context.description.variable:
+        check_matrix_width(path, max(shapes, key=math.prod, default=()), context.description.transposed)
     check_unpacked(path, sum(map(math.prod, shapes)))
 
 

@@ -76,8 +76,10 @@ def _blocks(path: Path, context: Context) -> Iterator[Table]:
 def _with_companions(path: Path, plain: Path) -> dict[str, Path]:
     """The files of an npy's arrays, by name. X_train.npy has its labels and subjects in files such as y_train.npy."""
     name = re.fullmatch(rf"(x|{_COMPANIONS})(|_.+)\.npy", path.name, re.IGNORECASE)
-    family = re.compile(rf"(x|{_COMPANIONS}){re.escape(name[2])}\.npy" if name else "", re.IGNORECASE)
-    files = {each.stem: each for each in sorted(path.parent.iterdir()) if family.fullmatch(each.name)} if name else {}
+    if not name:
+        return {"": plain}
+    family = re.compile(rf"(x|{_COMPANIONS}){re.escape(name[2])}\.npy", re.IGNORECASE)
+    files = {each.stem: each for each in sorted(path.parent.iterdir()) if family.fullmatch(each.name)}
     samples = [each for stem, each in files.items() if stem[0] in "xX"]
     if not samples or len(files) < 2 or any(stem[0] in "zZ" for stem in files):  # x, y and z are axes
         return {"": plain}

@@ -56,7 +56,8 @@ def any_rows(path: Path, body: bytes, shape: Shape, first_line: int) -> Rows:
     if separator == SPACES and not shape.keeps_empty:
         body, separator = _spaces_to_tabs(body), "\t"
     body = _without_stray_quotes(_with_quotes_first(body, separator), separator)
-    body += b"" if body.endswith(b"\n") else b"\n"
+    if not body.endswith(b"\n"):
+        body += b"\n"
     check_density(path, body.count(b"\n"), shape.width, len(body))
     # One column more than the table has catches the rows that run over, and a heading tells the parser how many.
     heading = separator.join(map(str, range(shape.width + 1))).encode() + b"\n"
@@ -69,14 +70,16 @@ def any_rows(path: Path, body: bytes, shape: Shape, first_line: int) -> Rows:
     is_row = ~(blank | remarks | markers)
     damaged = np.zeros(len(frame), bool)
     if not shape.is_ragged:
+        too_many = max(_FEWEST_TO_REFUSE, _MOST_DAMAGED_SHARE * is_row.sum())
         damaged = is_row & is_long
-        if damaged.sum() >= max(_FEWEST_TO_REFUSE, _MOST_DAMAGED_SHARE * is_row.sum()):
+        if damaged.sum() >= too_many:
             raise InputError(
                 f"{path}, line {first_line + damaged.argmax()} has more cells than the {shape.width} of the other "
                 "rows, and so have many. A decimal comma may stand unquoted among commas; or pass --separator."
             )
         is_short = is_row & (_cell_counts(body, separator, len(frame)) <= max(shape.numeric, default=0))
-        damaged |= is_short & (is_short.sum() < max(_FEWEST_TO_REFUSE, _MOST_DAMAGED_SHARE * is_row.sum()))
+        if is_short.sum() < too_many:  # else the logger leaves out empty cells at the end
+            damaged |= is_short
     frame = frame.drop(frame.columns[-1])
     if damaged.any():
         frame = frame.select(pl.when(pl.Series(~damaged)).then(pl.col(name)).alias(name) for name in frame.columns)
@@ -110,7 +113,8 @@ def _spaces_to_tabs(body: bytes) -> bytes:
 def _cell_counts(body: bytes, separator: str, rows: int) -> np.ndarray:
     """How many cells each line has. The parser does not tell an empty cell from one that is not there."""
     characters = np.frombuffer(re.sub(rb'"[^"\n]*"', b"", body) if b'"' in body else body, np.uint8)
-    before_each_end = np.searchsorted(np.flatnonzero(characters == ord(separator)), np.flatnonzero(characters == 10))
+    line_ends = np.flatnonzero(characters == ord("\n"))
+    before_each_end = np.searchsorted(np.flatnonzero(characters == ord(separator)), line_ends)
     return np.resize(np.diff(before_each_end, prepend=0) + 1, rows)
 
 

@@ -19,6 +19,7 @@ from hartool.data.formats.log import Log
 from hartool.data.formats.rows import Rows, any_rows, clean_rows
 from hartool.data.formats.sniff import Shape, body_of, sniff
 from hartool.data.formats.table import NotSamples, Table, chained
+from hartool.data.formats.units import MAX_RATE_HZ
 from hartool_targets.errors import InputError
 
 _SNIFFED_LINES = 300
@@ -27,7 +28,6 @@ _NAMED_SEPARATORS = {"tab": "\t", "space": SPACES}
 _BROKEN_CELL = re.compile(rb'(?m)(?:^|(?<=[,;\t]))"[^"\n]{0,500}\n[^"]{0,500}"(?=[,;\t]|$)')
 _EARLIEST_START_S = 6e8  # 1989
 _LATEST_START_S = 4e9  # 2096
-_MAX_RATE_HZ = 1e5
 
 
 @dataclass(frozen=True)
@@ -139,7 +139,7 @@ def _start_and_rate(body: bytes, shape: Shape) -> tuple[float, float] | None:
     if len(rows) == 3 and _is_one_number(rows[0]) and _is_one_number(rows[1]):
         start_s = float(rows[0][0])
         rate_hz = float(rows[1][0])
-        if _EARLIEST_START_S < start_s < _LATEST_START_S and 0 < rate_hz < _MAX_RATE_HZ:
+        if _EARLIEST_START_S < start_s < _LATEST_START_S and 0 < rate_hz < MAX_RATE_HZ:
             return start_s, rate_hz
     return None
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from hartool.data.physics.gravity import STANDARD_GRAVITY
 
 _DEGREES_PER_RADIAN = 180 / math.pi
-_MOST_RATE_HZ = 1e5
+MAX_RATE_HZ = 1e5  # a number above this is not taken for a sample rate
 
 # The length of each unit of time, in seconds. Here and below, units are spelt as plain_unit spells them.
 SECONDS = {
@@ -91,4 +91,4 @@ def is_unit(text: str) -> bool:
 
 def only_rate(rates: Collection[float]) -> float | None:
     """The rate that a file's variables state, if they state just one, and it is credible."""
-    return next((float(rate) for rate in rates if len(rates) == 1 and 0 < rate < _MOST_RATE_HZ), None)
+    return next((float(rate) for rate in rates if len(rates) == 1 and 0 < rate < MAX_RATE_HZ), None)

@@ -50,12 +50,12 @@ def table_of_windows(
     ]
     row_begins = np.zeros(len(values), bool)
     row_begins[np.cumsum(lengths) - lengths] = begins
-    how = "each is a recording" if all(begins) else f"those that overlap are joined, which leaves {sum(begins):,}"
+    outcome = "each is a recording" if all(begins) else f"those that overlap are joined, which leaves {sum(begins):,}"
     shortest, longest = min(map(len, windows)), max(map(len, windows))
     size = f"{shortest:,}" if shortest == longest else f"{shortest:,} to {longest:,}"
     log.note(
         path,
-        f"it holds {len(windows):,} ready-cut windows of {size} samples; {how}. "
+        f"it holds {len(windows):,} ready-cut windows of {size} samples; {outcome}. "
         f"A --window of at most {shortest} uses them all.",
         "ready-cut windows",
     )

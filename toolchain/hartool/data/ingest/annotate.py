@@ -12,11 +12,10 @@ from hartool.data.formats import edge_impulse, label_studio, sensiml
 from hartool.data.formats.annotations import Annotation, Span
 from hartool.data.formats.log import Log
 from hartool.data.ingest.columns import clean_text
-from hartool.data.ingest.dates import parse_moments
+from hartool.data.ingest.dates import ROUNDING_S, parse_moments
 from hartool.data.ingest.streams import Stream
 from hartool_targets.errors import InputError
 
-_ROUNDING_S = 1e-6
 _SUFFIXES = re.compile(r"(\.[a-z]\w{1,6})+$")
 _MOST_NEIGHBOURS = 200  # that are looked into for the labels of a single file
 
@@ -101,7 +100,7 @@ def _rows(span: Span, stream: Stream, in_times: bool) -> slice:
     bounds, are_dates = _bounds(span)
     if in_times and stream.times is not None:
         first, last = bounds * (1 if are_dates else stream.time_unit_s)
-        return slice(*np.searchsorted(stream.times, [first - _ROUNDING_S, last + _ROUNDING_S]))
+        return slice(*np.searchsorted(stream.times, [first - ROUNDING_S, last + ROUNDING_S]))
     if in_times:  # with no time column, the rows are numbered
         bounds = np.array([np.ceil(bounds[0]), np.floor(bounds[1]) + 1])
     first, end = np.maximum(0, bounds - stream.first_row).clip(max=len(stream.values)).astype(int)

@@ -8,6 +8,8 @@ import polars as pl
 DAY_S = 86400
 CALENDAR_S = 1e8  # a time above this, which is three years, counts from 1970 and not from the start of a recording
 
+ROUNDING_S = 1e-6  # a sample this near the boundary of a label is on it
+
 _JUDGED_CELLS = 50  # by which a column is known to hold times
 _DATE_FORMATS = (
     *("%Y-%m-%d", "%d-%m-%Y", "%m-%d-%Y", "%d-%m-%y", "%m-%d-%y"),

@@ -15,7 +15,7 @@ from hartool.data.formats.content import read_bytes, to_utf8
 from hartool.data.formats.log import Log
 from hartool.data.formats.text import with_unbroken_cells
 from hartool.data.ingest.columns import clean_text
-from hartool.data.ingest.dates import CALENDAR_S, parse_moments
+from hartool.data.ingest.dates import CALENDAR_S, ROUNDING_S, parse_moments
 from hartool.data.ingest.names import parse_name, words_of
 from hartool.data.ingest.streams import Stream
 from hartool_targets.errors import InputError
@@ -30,7 +30,7 @@ _ROLE_WORDS = {
 _SAMPLE_WORDS = {"sample", "samples", "index", "idx", "row"}
 _REMARK = re.compile(rf"{COMMENT_HASH}|```")
 _MOST_OVERSHOOT = 10
-_ROUNDING_S = 1e-6  # a sample this little before a boundary is on it
+
 
 _Row = tuple[int, list[str]]  # a line's number, and its cells
 
@@ -75,9 +75,7 @@ def label_by_intervals(stream: Stream, description: Description, rate_hz: float 
     if _STEM in (description.intervals or "") and not path.is_file():
         log.warn(stream.path, "it has no file of intervals, so it is unlabelled.")
         return
-    content = to_utf8(path, read_bytes(path), description.encoding, log)
-    every_interval = _read_intervals(path, content, description.interval_unit)
-    intervals = [interval for interval in every_interval if _applies_to(interval, stream)]
+    intervals = [interval for interval in _read_intervals(path, description, log) if _applies_to(interval, stream)]
     log.used.add(("interval_unit", ""))
     stream.clear_labels()
     for interval in intervals:
@@ -103,9 +101,7 @@ def warn_of_unknown_files(description: Description, files: Sequence[Path], log: 
     """Name the recordings that a folder's one file of intervals speaks of, and that are not there."""
     if description.intervals and _STEM not in description.intervals:
         path = Path(description.intervals)
-        intervals = _read_intervals(
-            path, to_utf8(path, read_bytes(path), description.encoding, log), description.interval_unit
-        )
+        intervals = _read_intervals(path, description, log)
         names = {each.file for each in intervals if each.file} - {file.name for file in files}
         names -= {file.stem for file in files}
         if unknown := sorted(name for name in names if not any(_names_file(name, file) for file in files)):
@@ -136,17 +132,22 @@ def _rows_within(interval: Interval, stream: Stream, rate_hz: float | None) -> s
         positions = rows_in_file
     elif stream.times is not None:
         origin = 0 if bounds[0] > CALENDAR_S or stream.first_row else stream.times[0]
-        positions = stream.times - origin + _ROUNDING_S
+        positions = stream.times - origin + ROUNDING_S
     elif rate_hz:
-        positions = rows_in_file / rate_hz + _ROUNDING_S
+        positions = rows_in_file / rate_hz + ROUNDING_S
     else:
         raise InputError(f"{stream.path} has no times or rate, so intervals in seconds cannot be placed. Pass --rate.")
     first, end = np.searchsorted(positions, bounds)
     return slice(first, end)
 
 
+def _read_intervals(path: Path, description: Description, log: Log) -> list[Interval]:
+    content = to_utf8(path, read_bytes(path), description.encoding, log)
+    return _parse_intervals(path, content, description.interval_unit)
+
+
 @functools.lru_cache(4)  # one file often serves every recording
-def _read_intervals(path: Path, content: bytes, unit: str | None) -> list[Interval]:
+def _parse_intervals(path: Path, content: bytes, unit: str | None) -> list[Interval]:
     """Parse a file of intervals. Without a header, its columns are start, end and label, or have the label first."""
     separator, rows = _split_rows(with_unbroken_cells(content).decode())
     header = next((index for index, (_, cells) in enumerate(rows) if _is_header(cells)), None)

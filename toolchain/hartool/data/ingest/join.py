@@ -23,7 +23,7 @@ _OTHER_SENSOR_WORDS = {
     *("uncalibrated", "linear", "total"),
 }
 _MOSTLY_SHARED = 0.9  # of the time, or the user is told that the rest is lost
-_ROUNDING_S = 1e-5  # times this close are equal
+_SAME_TIME_S = 1e-5  # times this close are equal
 _LABEL_REACH_S = 0.1  # how far beyond its ends a file's labels still hold
 
 FileSegments = list[Segment]  # those of one file; never empty
@@ -174,7 +174,7 @@ def _merge(parts: Sequence[Segment], rate_hz: float | None) -> Recording | None:
     start = max(part.start for part in with_readings)
     end = min(part.end for part in with_readings)
     grid = fastest.start + fastest.step * np.arange(len(fastest.values))
-    grid = grid[(grid >= start - _ROUNDING_S) & (grid <= end + _ROUNDING_S)]
+    grid = grid[(grid >= start - _SAME_TIME_S) & (grid <= end + _SAME_TIME_S)]
     if len(grid) < 2:
         return None
     if rate_hz and fastest.rate_hz:

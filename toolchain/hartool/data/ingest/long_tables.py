@@ -17,7 +17,7 @@ from hartool_targets.errors import InputError
 
 _MOST_SENSORS = 64
 _SENSOR_HEADING = re.compile(r"(sensor|imu|node)(id|type|name|no|number|index|location|position)?")
-_KIND_OF_LETTER = {"a": "acc", "g": "gyro", "m": "mag"}
+_KIND_OF_LETTER = {"a": "acc", "g": "gyro", "m": "mag"}  # not w, as in a column's name: a cell W is no gyroscope
 _ANDROID_TYPES = {"1": "acc", "2": "mag", "4": "gyro", "9": "gravity", "10": "linear acc"}
 _SMOOTHER = 0.5  # readings that step this much less once the rows are parted were of several sensors
 
@@ -51,8 +51,8 @@ def parts_of(table: Table, context: Context) -> list[Part]:
             )
     named = " and ".join(table.heading(index) for index in indices)
     listed = ", ".join(
-        f"{' '.join(words)} is {' '.join(filter(None, meaning[::-1])) or 'one'}"
-        for words, meaning in sorted(meanings.items())[:20]
+        f"{' '.join(words)} is {f'{place} {kind}'.strip() or 'one'}"
+        for words, (kind, place) in sorted(meanings.items())[:20]
     )
     context.log.note(
         table.path,
@@ -145,7 +145,8 @@ def _meaning(table: Table, indices: Sequence[int], words: Sequence[str], values:
     for index, cell, others in zip(indices, words, values, strict=True):
         word = _explained(cell, table.names[index], others, table.preamble)
         are_letters = all(each.lower() in _KIND_OF_LETTER for each in others) and len(others) > 1
-        if named := _kind_in(word) if are_letters else kind_named_in(word):
+        named = _kind_in(word) if are_letters else kind_named_in(word)
+        if named:
             kind = " ".join([*(each for each in words_of(word) if each in QUALIFIERS), named])
         elif len(others) > 1:
             places.append(f"sensor {word}" if word.isdigit() and not places else word)
@@ -168,14 +169,11 @@ def _part(blocks: list[Table], indices: Sequence[int], kind: str, place: str) ->
     first = blocks[0]
     names, set_aside = list(first.names), dict.fromkeys(indices, "sensor")
     readings = [index for index in range(len(names)) if index not in indices and _is_reading(first, index)]
-    if (
-        kind
-        and len(readings) >= 3
-        and not any(parse_name(names[at]).axis or names[at].lower() == "x" for at in readings)
-    ):
-        set_aside |= {
-            at: LEFT_OUT for at in range(readings[2] + 1, len(names)) if at in readings or not names[at]
-        } | set_aside
+    has_axes = any(parse_name(names[at]).axis or names[at].lower() == "x" for at in readings)
+    if kind and len(readings) >= 3 and not has_axes:
+        for index in range(readings[2] + 1, len(names)):
+            if index in readings or not names[index]:
+                set_aside.setdefault(index, LEFT_OUT)
         for index, axis in zip(readings, "xyz", strict=False):
             names[index] = axis
     fields = {"part": kind, "sensor": place, "stream": f"{place} {kind}".strip()}

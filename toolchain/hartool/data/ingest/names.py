@@ -92,6 +92,16 @@ def _split_compound(word: str) -> list[str]:
     return [word]
 
 
+def shared_start(sequences: Sequence[Sequence[str]]) -> list[str]:
+    """The letters with which some texts all begin, or the words with which some lists of words do."""
+    shared = []
+    for items in zip(*sequences, strict=False):
+        if len(set(items)) > 1:
+            break
+        shared.append(items[0])
+    return shared
+
+
 def kind_named_in(text: str) -> str | None:
     """The kind of sensor that a text names, if it names exactly one."""
     kinds = {_KIND_OF_WORD[word] for word in words_of(text) if word in _KIND_OF_WORD}

@@ -28,6 +28,7 @@ def with_gravity(recording: Recording, is_chosen: Callable[[Channel], bool], log
 
 
 def _mended(recording: Recording, sensor: str, axes: list[int], own: Gravity, kinds: list[str], log: Log) -> Recording:
+    """Mend one sensor's `acc` from the first of `kinds` that has gravity: by changing their names, or by adding it."""
     channels, values = list(recording.channels), recording.values.copy()
     for kind in kinds:
         other = triads(channels, kind).get(sensor)

@@ -4,7 +4,6 @@ A name suggests a role, and the values must bear it out. Where the name says not
 """
 
 import dataclasses
-import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -15,7 +14,7 @@ from hartool.data.description import Description
 from hartool.data.formats.table import NotSamples, Table
 from hartool.data.formats.units import SECONDS, plain_unit
 from hartool.data.ingest.evidence import Evidence, switched_on
-from hartool.data.ingest.names import MOTION_KINDS, SIGNAL_KINDS, Name, parse_name, words_of
+from hartool.data.ingest.names import MOTION_KINDS, SIGNAL_KINDS, Name, parse_name, shared_start, words_of
 from hartool_targets.errors import InputError
 
 SKIP = "-"  # in --columns and --channels
@@ -193,20 +192,8 @@ def _find_clock(casting: Casting, has_start: bool) -> None:
 
 def _find_switches(casting: Casting, stated_label: str | None) -> None:
     """Find a label that is spread over columns of 0 and 1, one for each class. Those must never be inputs."""
-    switches = [
-        each for each in casting.columns if each.heading and not each.is_stated and each.role in ("channel", LEFT_OUT)
-    ]
-    switches = [
-        each
-        for each in switches
-        if each.name.kind not in MOTION_KINDS and len(each.evidence.filled) and each.evidence.is_switch
-    ]
-    named = [
-        each
-        for each in switches
-        if _LABEL_WORDS.union(["is", "y"]).intersection(words_of(each.heading)[:1])
-        or _LABEL_WORDS.intersection(words_of(each.heading))
-    ]
+    switches = list(filter(_could_be_class, casting.columns))
+    named = [column for column in switches if _is_named_as_class(column.heading)]
     group = named if len(named) > 1 else [each for each in switches if each.evidence.has_long_runs]
     if len(group) < 2:
         return
@@ -227,22 +214,32 @@ def _find_switches(casting: Casting, stated_label: str | None) -> None:
         )
 
 
+def _could_be_class(column: Column) -> bool:
+    """Whether a column has a name, no other role, and nothing but 0 and 1."""
+    is_free = not column.is_stated and column.role in ("channel", LEFT_OUT) and column.name.kind not in MOTION_KINDS
+    return bool(column.heading and is_free and len(column.evidence.filled) and column.evidence.is_switch)
+
+
+def _is_named_as_class(heading: str) -> bool:
+    """Whether a heading is like label_sit, is_sit or y_sit."""
+    words = words_of(heading)
+    return words[:1] in (["is"], ["y"]) or not _LABEL_WORDS.isdisjoint(words)
+
+
 def class_names(headings: Sequence[str]) -> list[str]:
     """The classes of one-hot columns: their names, without the label_ that they share."""
-    shared = "".join(
-        first for first, *_ in itertools.takewhile(lambda letters: len(set(letters)) == 1, zip(*headings, strict=False))
-    )
+    shared = "".join(shared_start(headings))
     prefix = re.match(r"(?i)(.*[\W_]|labels?|class|activity)?", shared)
     return [heading[prefix.end() if prefix else 0 :] or heading for heading in headings]
 
 
 def _choose_label(table: Table, casting: Casting, is_labelled: bool) -> None:
     """Choose one label among the columns that could be it, and ask if the choice is not plain."""
+    if casting.having("class"):
+        return
     named = casting.having("label")
     others = [column for column in casting.columns if column not in named and _could_be_label(column)]
     likely = [column for column in others if _LABEL_WORDS.intersection(words_of(column.heading))]
-    if casting.having("class"):
-        return
     unasked = [] if is_labelled else [column for column in others if _is_label_by_values(column, casting)]
     candidates = sorted(
         named or likely or unasked,
@@ -261,7 +258,7 @@ def _choose_label(table: Table, casting: Casting, is_labelled: bool) -> None:
     for column in (*rest, *likely):
         if column is not chosen:
             column.take_for(LEFT_OUT, "another column is the label")
-    taken = table.heading(chosen.index) if not chosen.heading else chosen.heading
+    taken = chosen.heading or table.heading(chosen.index)
     rivals = [
         each.heading or table.heading(each.index)
         for each in rest

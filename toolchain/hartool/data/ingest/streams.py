@@ -182,16 +182,18 @@ def _recordings(whole: Stream, columns: Columns, log: Log) -> list[Stream]:
     streams = []
     for rows in pieces:
         first = rows.start if isinstance(rows, slice) else int(rows.min())
+        # As an index, UNLABELLED picks the last.
         words = [(*codes.words, "")[column[first]] for codes, column in zip(coded, numbers, strict=True)]
+        subject = words.pop(0) if columns.subject else None
         times = None if whole.times is None else whole.times[rows]
         stream = dataclasses.replace(
             whole,
-            subject=whole.subject or (columns.subject and words[0]) or None,
+            subject=whole.subject or subject or None,
             values=whole.values[rows],
             times=times if times is None or isinstance(rows, slice) else np.sort(times),
             labels=whole.labels[rows],
             first_row=first,
-            take=tuple(words[bool(columns.subject) :]),
+            take=tuple(words),
         )
         streams.append(stream)
     return streams

@@ -239,7 +239,9 @@ def _segment(stream: Stream, timing: _Timing, first: int, end: int) -> Segment:
 def _hold(values: np.ndarray) -> np.ndarray:
     """Fill each missing value, in place, with the last one before it, as a device would; at the start, the first."""
     blank = np.isnan(values)
-    for column in np.flatnonzero(blank.any(axis=0)) if blank.any() else ():
+    if not blank.any():  # which is far quicker to find than by columns
+        return values
+    for column in np.flatnonzero(blank.any(axis=0)):
         known = ~blank[:, column]
         latest_known = np.maximum.accumulate(np.where(known, np.arange(len(known)), known.argmax()))
         values[:, column] = np.nan_to_num(values[latest_known, column])

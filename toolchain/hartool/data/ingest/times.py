@@ -144,6 +144,7 @@ def _evident_unit(values: np.ndarray, step: float) -> float | None:
 
 
 def _ticks(name: str, step: float) -> float | None:
+    """The unit, in seconds, of a column that is Xsens's SampleTimeFine. None for any other."""
     return _TICK_S if re.sub(r"\W", "", name.lower()) == "sampletimefine" and step <= _MOST_TICKS_IN_A_STEP else None
 
 
@@ -160,10 +161,12 @@ def _likely_unit(step: float, rate_hz: float | None) -> float:
 
 def _calibrated(clock: Clock, known: Sequence[Clock]) -> Clock:
     """Confirm or correct a guessed unit by a coarser clock whose unit is known, if the two cover the same time."""
-    for other in known if clock.evidence == _Evidence.SPACING and clock.unit_s else ():
+    if clock.evidence != _Evidence.SPACING or not clock.unit_s:
+        return clock
+    for other in known:
         factor = 10.0 ** round(math.log10(other.span_s / clock.span_s))
         if abs(clock.span_s * factor / other.span_s - 1) < _SAME_SPAN and other.fineness < NEARLY_ALL * clock.fineness:
-            unit_s, step_s = (clock.unit_s or 1) * factor, clock.step_s * factor
+            unit_s, step_s = clock.unit_s * factor, clock.step_s * factor
             return dataclasses.replace(clock, unit_s=unit_s, step_s=step_s, evidence=other.evidence)
     return clock
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from hartool.data.formats.log import Log
 from hartool.data.formats.units import QUANTITIES
 from hartool.data.physics.gravity import find_gravity
-from hartool.data.physics.units import COUNTS, acc_unit, gyro_unit
+from hartool.data.physics.units import COUNTS, acc_unit, gyro_unit, motion_pieces
 from hartool.data.recording import Recording, all_channels, triads
 
 _AS_THEY_ARE = ", so its values are used as they are."
@@ -22,8 +22,12 @@ def proposed_units(recordings: Sequence[Recording], rate_hz: float | None) -> di
         for channel in all_channels(recordings)
         if channel.kind in ("acc", "gyro") and channel.unit not in (QUANTITIES[channel.kind].standard_unit, "count")
     }
-    finders = {"acc": acc_unit, "gyro": gyro_unit}
-    return {kind: finders[kind](recordings, sensor, rate_hz) for kind, sensor in sorted(lacking.items())}
+    units = {}
+    if "acc" in lacking:
+        units["acc"] = acc_unit(recordings, lacking["acc"], rate_hz)
+    if "gyro" in lacking:
+        units["gyro"] = gyro_unit(motion_pieces(recordings, lacking["gyro"], rate_hz))
+    return units
 
 
 def is_about_units(warning: str) -> bool:
@@ -32,6 +36,7 @@ def is_about_units(warning: str) -> bool:
 
 
 def unit_warnings(recordings: Sequence[Recording], rate_hz: float | None) -> list[str]:
+    """Warn of each kind of sensor whose unit is not known, with the --units that physics proposes."""
     warnings = []
     for kind, unit in proposed_units(recordings, rate_hz).items():
         standard = QUANTITIES[kind].standard_unit

@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import itertools
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -10,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from hartool.data.ingest.names import MOTION_KINDS, PLACE, SIGNAL_KINDS, is_short_for, words_of
+from hartool.data.ingest.names import MOTION_KINDS, PLACE, SIGNAL_KINDS, is_short_for, shared_start, words_of
 from hartool.data.ingest.roles import Casting, Column
 from hartool.data.ingest.units import kind_measured_in
 from hartool.data.physics.gravity import Gravity, find_gravity
@@ -70,12 +69,8 @@ def _give_axes(channels: Sequence[Column]) -> None:
 
 
 def _shared_words(names: Iterable[str]) -> str:
-    return "_".join(
-        first
-        for first, *_ in itertools.takewhile(
-            lambda words: len(set(words)) == 1, zip(*(name.split("_") for name in names), strict=False)
-        )
-    )
+    """The words with which all the names begin."""
+    return "_".join(shared_start([name.split("_") for name in names]))
 
 
 def _vectors(channels: Sequence[Column]) -> list[_Vector]:
@@ -128,7 +123,8 @@ def _check_letters(vectors: Sequence[_Vector], hint: str | None) -> None:
     for vector in vectors:
         name = vector.columns[0].name
         if (
-            vector.kind == "gyro" != hint
+            vector.kind == "gyro"
+            and hint != "gyro"
             and not name.is_sure
             and kind_measured_in(name.unit) != "gyro"
             and vector.gravity.unit
@@ -196,6 +192,7 @@ def _join_parts(channels: Sequence[Column]) -> None:
     are_numbered = len({sensor.rstrip("0123456789") for sensor in sensors}) < len(sensors)  # such as imu_1 and imu_2
     if len(sensors) < 2 or max(Counter(kind for _, kind in parts).values()) > 1 or len(places) > 1 or are_numbered:
         return
+    sensor = _shared_words(sensors) or "_".join(next(iter(places), ()))
     for column in motion:
         column.plain = column.plain or column.name
-        column.name = dataclasses.replace(column.name, sensor=_shared_words(sensors) or "_".join(*places or [()]))
+        column.name = dataclasses.replace(column.name, sensor=sensor)

@@ -17,7 +17,7 @@ ORIENTATIONS = np.array(
 ANALYSIS_HZ = 25  # holds nearly all of a person's movement
 _STRETCH_S = 8
 _MOST_STRETCHES = 16
-_STILL_G = 0.02  # an accelerometer that varies less is at rest
+STILL_G = 0.02  # an accelerometer that varies less is at rest
 _LEAST_DRIFT = 0.002  # in g s^2, which is 2 cm. Less is noise
 _SMOOTHING_S = 0.25
 _LEAST_TURNING_DPS = 5
@@ -52,10 +52,10 @@ def moving_stretches(pieces: Sequence[np.ndarray], rate_hz: float) -> np.ndarray
     Stretches at rest say nothing of the axes. They give the gyroscope's bias, which is taken out.
     """
     seconds = stretches(pieces, round(rate_hz), round(rate_hz), most=600)
-    resting = seconds[seconds[:, :, :3].std(axis=1).max(axis=1) < _STILL_G]
+    resting = seconds[seconds[:, :, :3].std(axis=1).max(axis=1) < STILL_G]
     length = round(_STRETCH_S * rate_hz)
     found = stretches(pieces, length, length // 2, most=600)
-    found = found[found[:, :, :3].std(axis=1).max(axis=1) > 2 * _STILL_G]
+    found = found[found[:, :, :3].std(axis=1).max(axis=1) > 2 * STILL_G]
     if len(resting) >= 3:
         found[:, :, 3:] -= np.median(resting[:, :, 3:].mean(axis=1), axis=0)
     return spread_out(found, _MOST_STRETCHES)
@@ -75,6 +75,15 @@ def drifts(moving: np.ndarray, rate_hz: float, mappings: np.ndarray) -> np.ndarr
     curves = np.linalg.qr(np.vander(np.linspace(-1, 1, len(path)), 4))[0].astype(np.float32)
     wander = np.mean((path - curves @ (curves.T @ path)) ** 2, axis=0).reshape(acc.shape[1:]).sum(axis=0)
     return np.asarray(np.log(wander + _LEAST_DRIFT**2).mean(axis=1))
+
+
+def gyro_orientation(moving: np.ndarray, rate_hz: float, margin: float) -> np.ndarray:
+    """The orientation that turns the gyroscope's axes into the accelerometer's.
+
+    It is the one that changes nothing, unless another drifts less by `margin`, which is a logarithm.
+    """
+    found = drifts(moving, rate_hz, ORIENTATIONS)
+    return np.asarray(ORIENTATIONS[found.argmin() if found[0] - found.min() > margin else 0])
 
 
 def _in_fixed_frame(moving: np.ndarray, rate_hz: float, mappings: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """The units that physics points to."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from hartool.data.physics.rotation import (
     ORIENTATIONS,
     axis_words,
     drifts,
+    gyro_orientation,
     moving_stretches,
     resampled,
     rough_gain,
@@ -28,8 +29,9 @@ _PLAINLY_LESS_DRIFT = 1.0  # as a logarithm
 _LEAST_COUNTS = 20  # for a g
 
 
-def _judged(recordings: Sequence[Recording]) -> Iterator[Recording]:
-    yield from recordings[:: -(-len(recordings) // _JUDGED_RECORDINGS)]
+def _judged(recordings: Sequence[Recording]) -> Sequence[Recording]:
+    """A few of the recordings, from all over."""
+    return recordings[:: math.ceil(len(recordings) / _JUDGED_RECORDINGS)]
 
 
 def acc_unit(recordings: Sequence[Recording], sensor: str, rate_hz: float | None) -> str | None:
@@ -48,9 +50,8 @@ def acc_unit(recordings: Sequence[Recording], sensor: str, rate_hz: float | None
     return middle.unit or (f"1/{float(f'{middle.size:.2g}'):g} g" if middle.size > _LEAST_COUNTS else None)
 
 
-def gyro_unit(recordings: Sequence[Recording], sensor: str, rate_hz: float | None) -> str | None:
-    """The unit of a sensor's gyroscope, by how gravity turns: a usual one, or COUNTS. None if that does not show."""
-    pieces = motion_pieces(recordings, sensor, rate_hz)
+def gyro_unit(pieces: Sequence[np.ndarray]) -> str | None:
+    """The unit of the gyroscope in some `motion_pieces`: a usual one, or COUNTS. None if that does not show."""
     gain = rough_gain(pieces, ANALYSIS_HZ)
     if gain is None:
         return None
@@ -68,16 +69,16 @@ def _overshoots(pieces: Sequence[np.ndarray]) -> bool:
     return bool(found[1:].min() - found[0] > _PLAINLY_LESS_DRIFT)
 
 
-def gyro_axes(recordings: Sequence[Recording], sensor: str, rate_hz: float | None) -> list[str] | None:
+def gyro_axes(pieces: Sequence[np.ndarray]) -> list[str] | None:
     """Which of a gyroscope's axes lie along the accelerometer's x, y and z, if it is plainly not its own x, y and z.
 
-    The sensor must be in g and deg/s.
+    `pieces` are from `motion_pieces`, and must be in g and deg/s.
     """
-    moving = moving_stretches(motion_pieces(recordings, sensor, rate_hz), ANALYSIS_HZ)
+    moving = moving_stretches(pieces, ANALYSIS_HZ)
     if len(moving) < _FEWEST_STRETCHES:
         return None
-    found = drifts(moving, ANALYSIS_HZ, ORIENTATIONS)
-    return axis_words(ORIENTATIONS[found.argmin()]) if found[0] - found.min() > _PLAINLY_LESS_DRIFT else None
+    orientation = gyro_orientation(moving, ANALYSIS_HZ, _PLAINLY_LESS_DRIFT)
+    return None if np.array_equal(orientation, ORIENTATIONS[0]) else axis_words(orientation)
 
 
 def motion_pieces(recordings: Sequence[Recording], sensor: str, rate_hz: float | None) -> list[np.ndarray]:
