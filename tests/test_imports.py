@@ -10,13 +10,13 @@ TOOLCHAIN = ROOT / PACKAGES[2]
 # Inside each of these packages, a part may import only those that are listed before it.
 LAYERS = {
     "hartool": (
-        "lazy options csource data dsp compiler models sensing training "
+        "lazy words options csource data dsp compiler models sensing training "
         "bundling adoption tuning reports cli api testing"
     ),
     "hartool.data": "recording description physics formats ingest datasets listing idle load",
     "hartool.compiler": (
         "silence obstacles graph layer constants fused_lstm readers interpreter kernels passes "
-        "reference made_up cross_check formats program stream tflm window"
+        "reference made_up cross_check formats program streaming tflm window"
     ),
     "hartool.models": "base classical networks catalogue store",
 }
@@ -55,6 +55,7 @@ def part_below(package, name):
 @pytest.mark.parametrize("package", LAYERS)
 def test_each_layer_imports_only_those_before_it(package):
     order = LAYERS[package].split()
+    assert set(order) <= {part_below(package, name) for name in modules()}
     upwards = []
     for name, used_names in modules().items():
         own = part_below(package, name)

@@ -70,7 +70,7 @@ def later(function, *arguments, **options):
 
 
 CONDITIONED = {"lowpass_hz": 7, "magnitudes": True, "smoothing": 2}
-RESTING = hartool.Settings("tree", 43, rest_gate=True)
+RESTING = hartool.Settings("tree", 43, rest_gate=True, reject=0.05)
 EVERYTHING = {"features": tuple(FEATURES), "pca": 0.9, "trees": 3, "vectors": 12, "neurons": 5}
 STORED = {path.name: path for path in sorted(needs.SAVED_MODELS.iterdir())}
 CLASSICAL = {
@@ -153,7 +153,7 @@ def hardest():
         for extra in extras:
             if re.search("instrument|protector|unaligned|PIC|pg|coverage|r9", extra):
                 yield "cnn", Build(compiler, "-O0", form="header", flags=("-fno-omit-frame-pointer", *extra.split()))
-    for name in ("every-feature", "cnn-lstm"):
+    for name in ("every-feature", "cnn-lstm", "default-cnn"):
         yield name, Build("clang", "-Os")
         yield name, Build("gcc", "-O0", flags=("-fPIC", "-msingle-pic-base"))
 

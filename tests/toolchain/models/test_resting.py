@@ -125,4 +125,4 @@ def test_a_model_with_no_still_class_gets_no_gate_and_says_so():
     synthetic.write_csv(Path("data.csv"), synthetic.dataset(samples=200))
     output = run("train", "data.csv", "--model", "tree", "--window", 24, "--rest-gate", "-o", "model")
     assert "never closed" in output
-    assert json.loads(Path("model/manifest.json").read_text())["version"] == 1
+    assert hartool.load_model("model").decision.rest_gate is None

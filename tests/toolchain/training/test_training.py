@@ -120,6 +120,12 @@ def test_a_split_that_shares_people_is_called_optimistic(cv, folds, share):
     assert report["macro_f1"] > report["subject_wise"]["macro_f1"]
 
 
+def test_fixed_test_subjects_stay_out_of_the_score_beside_an_optimistic_one():
+    evaluation = evaluate(synthetic.dataset(), Settings("tree", 40), "split", ["2"])
+    assert set(evaluation.subject_wise.by_subject()) == set(evaluation.by_subject())
+    assert "2" not in evaluation.by_subject()
+
+
 def test_fixed_test_subjects_are_in_no_fold():
     report = evaluate(synthetic.dataset(), Settings("tree", 40), "loso", ["2"]).to_json()
     assert report["fixed_test"]["subjects"] == ["2"] and len(report["folds"]) == 4

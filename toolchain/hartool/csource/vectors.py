@@ -19,3 +19,8 @@ def interleaved(vectors: np.ndarray) -> np.ndarray:
     padded = np.pad(vectors, ((0, 0), (0, padded_size(size) - size)))
     groups = padded.reshape(count, -1, _GROUP)
     return groups[:, :, _ORDER_IN_GROUP].reshape(count, -1)
+
+
+def as_words(halves: np.ndarray) -> np.ndarray:
+    """Join each two halfwords along the last axis into a word, with the first in the low half."""
+    return np.asarray(halves[..., 0::2] & 0xFFFF | (halves[..., 1::2] & 0xFFFF) << 16)

@@ -14,6 +14,7 @@ from hartool.dsp.probes import choose_probes
 from hartool.models.base import Classifier
 from hartool.models.decision import Decision
 from hartool.models.resting.gate import gated_scores
+from hartool.words import listed
 
 _BATCH_WINDOWS = 4096  # classified at once, which bounds the memory that a long recording takes
 
@@ -69,8 +70,7 @@ class Model:
             checked.append("1 feature" if count == 1 else f"{count} features")
         if not checked:
             return None
-        *others, last = checked
-        subject = f"{', '.join(others)} and {last}" if others else last
+        subject = listed(checked)
         verb = "agrees" if subject in ("the low-pass", "1 feature") else "agree"
         return f"{subject} on {len(probes.windows)} windows {verb} with NumPy"
 

@@ -6,6 +6,7 @@ from hartool.data.physics.rotation import STILL_G
 from hartool.sensing import wording
 from hartool.sensing.pairing import Paired
 from hartool.sensing.summary import KINDS, Summary
+from hartool.words import listed
 
 _PERIOD = 2**16  # of a count
 _FEWEST_CLIPPED = 5
@@ -54,7 +55,7 @@ def limits(paired: Paired, summary: Summary, sizes: tuple[float, float], ranges:
     for part, names in enumerate(paired.names):
         readings = values[:, 3 * part : 3 * part + 3] / sizes[part]
         if dead := [name for name, axis in zip(names, readings.T, strict=False) if not np.ptp(axis)]:
-            findings.append(f"{wording.listed(dead)} never {'changes' if len(dead) == 1 else 'change'}")
+            findings.append(f"{listed(dead)} never {'changes' if len(dead) == 1 else 'change'}")
         peak = float(np.abs(readings).max())
         is_often = np.mean(np.abs(readings).max(axis=1) > 0.999 * peak) >= _OFTEN_CLIPPED and ranges[part] < np.inf
         needed = ranges[part] if is_often else summary.peaks[part]

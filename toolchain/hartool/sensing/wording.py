@@ -10,6 +10,7 @@ from hartool.data.physics.rotation import axis_words
 from hartool.data.recording import Channel
 from hartool.sensing.search import Match
 from hartool.sensing.summary import Summary
+from hartool.words import listed
 
 GARBLED = "Nothing else can be judged until the counts are read rightly."
 POSTURE = "gravity lies as it never did in the training data, so the sensor is not worn, or its axes differ"
@@ -32,11 +33,6 @@ def joined(clauses: Sequence[str]) -> str:
 def at_place(place: str, sentence: str) -> str:
     """Begin a sentence with its sensor's place, such as "on right_shin, ", if there is one."""
     return place[:1].upper() + place[1:] + sentence[0].lower() + sentence[1:] if place else sentence
-
-
-def listed(names: Sequence[str]) -> str:
-    """Join names, as in "x, y and z"."""
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def part_name(kind: str) -> str:

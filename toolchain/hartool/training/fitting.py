@@ -178,11 +178,13 @@ def evaluate(
     corpus = windows.corpus
     splits = cross_validation(windows, cv, settings.seed, test_subjects)
     _warn_of_one_sided_classes(splits, notify)
-    subject_count = len(set(windows.subjects))
+    fixed = splits[0].fixed
+    in_folds = windows if fixed is None else windows[~np.isin(windows.subjects, fixed.subjects)]
+    subject_count = len(set(in_folds.subjects))
     subject_wise_cv = f"subjects:{min(_SUBJECT_WISE_FOLDS, subject_count)}"
     subject_wise_splits = []
     if is_optimistic(cv) and subject_count > 1:
-        subject_wise_splits = cross_validation(windows, subject_wise_cv, settings.seed)
+        subject_wise_splits = cross_validation(in_folds, subject_wise_cv, settings.seed)
     ranged = _ranged(splits + subject_wise_splits, dataset, settings)
     unseen = ranged[len(splits) :] if is_optimistic(cv) else ranged
     withheld = withholding(unseen) if settings.reject and unseen and not has_untaught(unseen) else []

@@ -20,7 +20,7 @@ from hartool.compiler.layer import (
 )
 from hartool.csource import ctext
 from hartool.csource.code import Code
-from hartool.csource.vectors import interleaved
+from hartool.csource.vectors import as_words, interleaved
 
 # As in har_dot.h.
 GROUP = 4
@@ -200,11 +200,10 @@ def _pair_table(filters: Filters, weights: np.ndarray, paired: np.ndarray) -> np
     words: list[np.ndarray] = []
     for a, next_start in zip(starts, [*starts[1:], last_pair], strict=True):
         b = a + 1
-        halfwords = (weights[a] + FOLDED_GAIN * weights[b]) & 0xFFFF
         marks = _MARK * np.array([next_start == a + 2, next_start > a])
         words += [
             np.array([biases[a], biases[a] + FOLDED_GAIN * biases[b]]),
-            halfwords[0::2] | (halfwords[1::2] << 16),
+            as_words(weights[a] + FOLDED_GAIN * weights[b]),
             np.column_stack([mantissas[[a, b]], (offsets + bits)[[a, b]] + marks]).ravel(),
         ]
     return np.concatenate(words).astype(np.uint32)

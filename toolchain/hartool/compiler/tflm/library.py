@@ -8,6 +8,7 @@ from pathlib import Path
 
 from hartool.compiler.tflm.archive import Archive, read_archive
 from hartool.compiler.tflm.attributes import FPU, Attributes, read_attributes
+from hartool.words import listed
 from hartool_targets.compiler import Compiler
 from hartool_targets.errors import InputError
 
@@ -36,7 +37,7 @@ def match_compiler(compiler: Compiler, library: Path) -> Compiler:
     ours = _compiler_attributes(compiler)
     missing = [need for need in theirs.needs if need not in ours.needs]
     if theirs.float_abi is None or missing:
-        lack = f" It lacks {_in_words(missing)}." if missing else ""
+        lack = f" It lacks {listed(missing)}." if missing else ""
         raise InputError(
             f"The TFLite Micro library {library} was built for {theirs}, but the target's CPU is {compiler.cpu} "
             f"({ours.processor}, {'with' if FPU in ours.needs else 'without'} an FPU).{lack} Build the library with "
@@ -130,8 +131,3 @@ def _unusable(library: Path, reason: str) -> InputError:
         f"{library} is not a TFLite Micro library: {reason}. "
         "Give --tflm-lib the libtensorflow-microlite.a that TFLite Micro's build makes."
     )
-
-
-def _in_words(items: Sequence[str]) -> str:
-    """Join items as a sentence would: "a, b and c"."""
-    return f"{', '.join(items[:-1])} and {items[-1]}" if len(items) > 1 else items[0]

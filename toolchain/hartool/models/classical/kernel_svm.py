@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from hartool.csource import ctext
 from hartool.csource.code import Code
-from hartool.csource.vectors import padded_size
+from hartool.csource.vectors import as_words, padded_size
 from hartool.lazy import np
 from hartool.models.classical.affine import Affine
 from hartool.models.classical.halvings import HALVING_ONE, STEPS_PER_HALVING, halved, write_halvings
@@ -77,11 +77,6 @@ class IntegerKernel:
         return np.asarray(power)
 
 
-def _words(halves: np.ndarray) -> np.ndarray:
-    """Join each two halfwords along the last axis into a word, with the first in the low half."""
-    return np.asarray(halves[..., 0::2] & 0xFFFF | (halves[..., 1::2] & 0xFFFF) << 16)
-
-
 def _vector_table(vectors: np.ndarray, coefficients: np.ndarray, with_squares: bool) -> np.ndarray:
     """Lay the vectors and their coefficients out as har_svm.h describes."""
 
@@ -92,10 +87,10 @@ def _vector_table(vectors: np.ndarray, coefficients: np.ndarray, with_squares: b
 
     fours = in_fours(vectors, padding=vectors.shape[1] % 2)
     pairs = fours[:, 0::2] + (fours[:, 1::2] << _PAIR_BITS)
-    parts = [_words(pairs).transpose(0, 2, 1)]
+    parts = [as_words(pairs).transpose(0, 2, 1)]
     if with_squares:
         parts.append((fours**2).sum(axis=2))
-    parts.append(_words(in_fours(coefficients, padding=0).transpose(0, 2, 1)))
+    parts.append(as_words(in_fours(coefficients, padding=0).transpose(0, 2, 1)))
     return np.hstack([part.reshape(len(fours), -1) for part in parts]).astype(np.uint32)
 
 

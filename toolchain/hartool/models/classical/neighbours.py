@@ -62,19 +62,16 @@ class Neighbours(Head):
 
     def scores(self, features: np.ndarray) -> np.ndarray:
         from sklearn.metrics.pairwise import euclidean_distances
-        from sklearn.neighbors import NearestNeighbors
 
         points = self.scaling.apply(features).astype(np.float64)
         vectors = self.vectors.astype(np.float64)
         count = len(vectors)
-        search = NearestNeighbors(n_neighbors=self.neighbours, metric="precomputed")
-        search.fit(np.zeros((count, count), np.float32))  # it is given the distances, so it needs only their number
         tie_breaks = np.arange(count) / count  # less than any step of distance, so the earlier vector wins a tie
         ballots = np.eye(self.classes, dtype=np.int64)[self.labels]
         votes = np.zeros((len(points), self.classes), np.int64)
         for subset in self.subsets:
             distances = euclidean_distances(points[:, subset], vectors[:, subset], squared=True)
-            nearest = search.kneighbors(distances + tie_breaks, return_distance=False)
+            nearest = np.argpartition(distances + tie_breaks, self.neighbours - 1)[:, : self.neighbours]
             votes += ballots[nearest].sum(axis=1)
         return votes * SCORE_ONE // self.total_votes
 
