@@ -69,7 +69,8 @@ def without_interval_files(files: list[Path], description: Description) -> list[
 def label_by_intervals(stream: Stream, description: Description, rate_hz: float | None, log: Log) -> None:
     """Label a stream from the file of intervals that the description names.
 
-    Times count from the recording's first row, unless they are dates. Samples outside all intervals are unlabelled.
+    Times count from the recording's first row, unless they are dates, or it is a later one of its file and its clock
+    has none. Samples outside all intervals are unlabelled.
     """
     path = intervals_path(description, stream.path)
     if _STEM in (description.intervals or "") and not path.is_file():
@@ -131,7 +132,8 @@ def _rows_within(interval: Interval, stream: Stream, rate_hz: float | None) -> s
     if interval.unit == "samples":
         positions = rows_in_file
     elif stream.times is not None:
-        origin = 0 if bounds[0] > CALENDAR_S or stream.first_row else stream.times[0]
+        goes_by_clock = bounds[0] > CALENDAR_S or (stream.first_row and stream.times[0] <= CALENDAR_S)
+        origin = 0 if goes_by_clock else stream.times[0]
         positions = stream.times - origin + ROUNDING_S
     elif rate_hz:
         positions = rows_in_file / rate_hz + ROUNDING_S
