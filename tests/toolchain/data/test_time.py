@@ -124,6 +124,7 @@ def test_a_dataset_toml_with_intervals_and_merges(intervals):
     (recording,) = load("d").recordings
     assert np.flatnonzero(recording.labels == 0).tolist() == [*range(50, 100), *range(150, 175)]
     assert recording.label_names == ("walk",)
+    assert (recording.channels[0].name, recording.values[100, 0]) == ("hip.acc_x", np.float32(0.1))
 
 
 @pytest.mark.parametrize(("first_s", "start_s"), [(1_700_000_000, 1), (0, 61)])
@@ -134,7 +135,6 @@ def test_intervals_reach_the_later_recordings_of_a_file(first_s, start_s):
     first, second = load("all.csv", intervals="marks.csv").recordings
     assert np.flatnonzero(first.labels >= 0).tolist() == list(range(100, 150))
     assert np.flatnonzero(second.labels >= 0).tolist() == list(range(50, 100))
-    assert (recording.channels[0].name, recording.values[100, 0]) == ("hip.acc_x", np.float32(0.1))
 
 
 @pytest.mark.parametrize(
