@@ -59,7 +59,7 @@ def sweep() -> None:
 
 def search() -> None:
     """Search for the best model within BUDGET, and check on the virtual board that it fits."""
-    result, _ = study("search", "--sensor", "right_ankle", *BUDGET, "--time", "10m", "-o", "model")
+    result, _ = study("search", "--sensor", "right_ankle", *BUDGET, "--time", "10m", "--refit", "-o", "model")
     hartool("export", "model", "-o", "bundle")
     hartool("hil", "bundle", *BUDGET, "--json", "hil.json")
     winner = result["winner"]
@@ -69,11 +69,13 @@ def search() -> None:
         f"{winner['model']} on {winner['sensor']}, {winner['window']}",
         f"{winner['macro_f1']:.3f}",
         f"{result['held_out']['macro_f1']:.3f}",
+        f"{result['held_out']['steady']['macro_f1']:.3f}",
         f"{replayed['flash_bytes']:,} B",
         f"{replayed['ram_bytes']:,} B",
         f"{replayed['latency_ms']['max']:.2f} ms",
     )
-    headings = ("trials", "winner", "F1 in the search", "F1 on unseen people", "flash", "RAM", "latency (emulator)")
+    scores = ("F1 in the search", "F1 over five folds", "on steady windows")
+    headings = ("trials", "winner", *scores, "flash", "RAM", "latency (emulator)")
     publish("studies.md", "search", markdown(headings, [row]))
 
 

@@ -61,5 +61,5 @@ def large_cnn(layers: Layers, x: Any, options: NetworkOptions) -> Any:
     return layers.dense(_by_parts(layers, x, 5), options.scaled(32), relu=True)
 
 
-CNN = network_family("cnn", "compact 1D convolutional network", cnn, CnnOptions, hop_steps=(8, 16))
+CNN = network_family("cnn", "compact 1D convolutional network", cnn, CnnOptions, hop_steps=(8, 16), with_muon=True)
 LARGE_CNN = network_family("large-cnn", "convolutional network of twice the cost", large_cnn, LargeCnnOptions, (4, 8))

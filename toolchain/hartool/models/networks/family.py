@@ -47,15 +47,17 @@ def network_family(
     architecture: Callable[[Layers, Any, Any], Any],
     options: type[NetworkOptions] = NetworkOptions,
     hop_steps: tuple[int, int] = (1, 1),
+    with_muon: bool = False,
 ) -> ModelFamily:
     """Describe a family of networks by its architecture: a function of the layers, the input and the options.
 
     It returns a vector for each window. The layer with a unit for each class, and the softmax, are added to that.
+    `with_muon` trains the hidden layers with that optimiser, which gets more out of a small network than AdamW does.
     """
 
     def fit(task: Task[NetworkOptions]) -> Fitted:
         from hartool.models.networks.training import fit_network  # imports PyTorch and TensorFlow
 
-        return fit_network(task, lambda layers, x: architecture(layers, x, task.options), task.options.steps)
+        return fit_network(task, lambda layers, x: architecture(layers, x, task.options), task.options.steps, with_muon)
 
     return ModelFamily(name, summary, options, fit, needs_nn=True, hop_steps=hop_steps)

@@ -14,6 +14,7 @@ from hartool.models.augment import augment, find_mirror
 from hartool.models.base import Fitted, Task
 from hartool.models.networks.convert import convert
 from hartool.models.networks.layers import Architecture
+from hartool.models.networks.muon import Muon
 from hartool.models.networks.network_model import NetworkModel, input_scaling
 from hartool.models.networks.normalisation import (
     HIGHEST_INPUT,
@@ -30,6 +31,7 @@ _BATCHES_AT_ONCE = 8  # that are augmented together, which is quicker
 _LEARNING_RATE = 1e-2  # at the peak of its one cycle
 _MIN_CYCLE_STEPS = 10  # a shorter cycle has no room to rise and fall
 _WEIGHT_DECAY = 0.05
+_WEIGHT_DECAY_WITH_MUON = 0.2
 _WEIGHT_DECAY_TO_REJECT = 0.6  # or the network learns the made-up examples, and little about real strangers
 _LABEL_SMOOTHING = 0.1
 _MAX_LSTM_GRADIENT = 1  # as a norm
@@ -71,20 +73,38 @@ def _batches(task: Task[object], normalisation: Normalisation, steps: int) -> It
         yield from zip(rounded.split(_BATCH), torch.from_numpy(labels).long().split(_BATCH), strict=True)
 
 
-def _train(network: TorchNetwork, task: Task[object], normalisation: Normalisation, steps: int, rate: float) -> None:
+def _optimizers(network: TorchNetwork, rejects: bool, with_muon: bool) -> tuple[torch.optim.AdamW, Muon]:
+    """Divide a network's parameters between AdamW and Muon, which takes the hidden layers' weights or nothing.
+
+    A network that rejects is left to AdamW, because its heavy decay was chosen for that.
+    """
+    hidden: list[Tensor] = []
+    decay = _WEIGHT_DECAY
+    if rejects:
+        decay = _WEIGHT_DECAY_TO_REJECT
+    elif with_muon:
+        decay = _WEIGHT_DECAY_WITH_MUON
+        hidden = [weights for weights in network.parts[:-1].parameters() if weights.ndim > 1]
+    others = [each for each in network.parameters() if all(each is not weights for weights in hidden)]
+    return torch.optim.AdamW(others, weight_decay=decay, fused=True), Muon(hidden, decay)
+
+
+def _train(
+    network: TorchNetwork, task: Task[object], normalisation: Normalisation, steps: int, rate: float, with_muon: bool
+) -> None:
     """Train a network in place."""
-    decay = _WEIGHT_DECAY_TO_REJECT if task.rejects else _WEIGHT_DECAY
-    optimizer = torch.optim.AdamW(network.parameters(), weight_decay=decay, fused=True)
+    optimizer, muon = _optimizers(network, task.rejects, with_muon)
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, rate, total_steps=max(steps, _MIN_CYCLE_STEPS))
     # Whatever the loss adds to a class's logit, the network learns to leave out of it.
     excess = torch.tensor(task.excess_favour or [0.0], dtype=torch.float32)
     network.train()
     for step, (inputs, labels) in enumerate(_batches(task, normalisation, steps)):
         loss = torch.nn.functional.cross_entropy(network(inputs) + excess, labels, label_smoothing=_LABEL_SMOOTHING)
-        optimizer.zero_grad()
+        network.zero_grad()
         loss.backward()
         if network.last_hidden is not None:
             torch.nn.utils.clip_grad_norm_(network.parameters(), _MAX_LSTM_GRADIENT)
+        muon.step(optimizer.param_groups[0]["lr"])
         optimizer.step()
         schedule.step()
         task.progress(step + 1, steps)
@@ -98,7 +118,8 @@ def _fine_tuned(
     with _repeatable(task.seed):
         tuned = copy.deepcopy(network)
         tuned.calibrate(calibration)
-        _train(tuned, task, normalisation, max(steps // _FINE_TUNING_DIVISOR, _MIN_CYCLE_STEPS), _FINE_TUNING_RATE)
+        fewer_steps = max(steps // _FINE_TUNING_DIVISOR, _MIN_CYCLE_STEPS)
+        _train(tuned, task, normalisation, fewer_steps, _FINE_TUNING_RATE, with_muon=False)
     return tuned
 
 
@@ -117,7 +138,7 @@ def _int8_f1(model: NetworkModel, windows: Windows) -> float:
     return _macro_f1(windows, model.scores(model.features(windows)).argmax(axis=1))
 
 
-def fit_network(task: Task[object], architecture: Architecture, steps: int) -> Fitted:
+def fit_network(task: Task[object], architecture: Architecture, steps: int, with_muon: bool = False) -> Fitted:
     """Train a network and quantise it. If that costs accuracy, fine-tune it as int8, and keep the better of the two."""
     normalisation = fit_normalisation(task.windows)
     calibration = normalisation.inputs(task.windows.spread(_CALIBRATION_WINDOWS))
@@ -125,7 +146,7 @@ def fit_network(task: Task[object], architecture: Architecture, steps: int) -> F
     calibration[0, 0, :2] = torch.tensor([LOWEST_INPUT, HIGHEST_INPUT])
     with _repeatable(task.seed):
         network = TorchNetwork(architecture, task.classes, example=calibration[:2])
-        _train(network, task, normalisation, steps, _LEARNING_RATE)
+        _train(network, task, normalisation, steps, _LEARNING_RATE, with_muon)
 
     def float_labels(windows: Windows) -> np.ndarray:
         with torch.no_grad(), _repeatable(task.seed):
