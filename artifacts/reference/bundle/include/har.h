@@ -21,7 +21,7 @@ extern "C" {
 /* Identifies the model and its back end. The manifest and the README give the same. */
 #define HAR_MODEL_HASH "a6038b74fbd860c9"
 /* Identifies this C as export wrote it, whatever its prefix and whichever form it is in. */
-#define HAR_SOURCE_HASH "c2095b0e745ec988"
+#define HAR_SOURCE_HASH "a347775b5da39190"
 
 /* A sample is one int16 for each channel, in this order:
  *

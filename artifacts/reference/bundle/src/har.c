@@ -362,7 +362,7 @@ void har_to_counts(const float physical[HAR_CHANNELS], int16_t sample[HAR_CHANNE
 }
 
 HAR_BUILD_SECTION const char har_build_info[] =
-    "sources=c2095b0e745ec988\n"
+    "sources=a347775b5da39190\n"
     "compiler=" HAR_BUILD_COMPILER "\n"
     "options=" HAR_BUILD_OPTIONS "\n"
     "path=" HAR_BUILD_PATH "\n"

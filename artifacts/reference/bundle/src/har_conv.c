@@ -17,8 +17,7 @@ HAR_INLINE void har_widen(const int8_t *in, uint32_t *to, int32_t step)
     to[step] = (uint16_t)in[1] | (uint32_t)(uint16_t)in[3] << 16;
 }
 
-/* Widens neighbouring groups into neighbouring words. */
-HAR_STEP void har_widen_run(const int8_t *in, int32_t groups, uint32_t *to)
+HAR_NOT_INLINED void har_widen_run(const int8_t *in, int32_t groups, uint32_t *to)
 {
     const int8_t *const end = in + HAR_DOT_GROUP * groups;
 

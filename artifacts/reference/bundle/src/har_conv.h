@@ -45,7 +45,7 @@ struct har_conv {
     uint16_t channels, filters;      /* values in a row of the input, and of the output */
     uint16_t taps, stride, dilation; /* in rows */
     int8_t in_zero;                  /* the value that stands for 0 */
-    uint8_t slides;                  /* whether dot3 takes its columns as one run; see har_tailored.h */
+    uint8_t slides;                  /* whether the columns are widened as one run; see har_tailored.h */
 };
 
 /* Runs the layer. The first output row reads from `first_row` on, which is negative if there is padding before it.
@@ -54,6 +54,9 @@ struct har_conv {
  * is written only after all that it needs has been copied there, so `out` may trail `in` in the same memory. */
 void har_conv(const int8_t *in, int8_t *out, uint32_t *columns, const har_conv_t *layer, int32_t first_row,
               int32_t in_rows, int32_t out_rows);
+
+/* Widens neighbouring groups into neighbouring words. */
+void har_widen_run(const int8_t *in, int32_t groups, uint32_t *to);
 
 har_widen_any_t har_widen_any;
 har_conv_finish_t har_conv_finish;

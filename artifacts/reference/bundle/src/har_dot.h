@@ -22,6 +22,7 @@
 #define HAR_DOT_GROUP_BITS 2  /* dividing by HAR_DOT_GROUP, as a shift */
 #define HAR_DOT_GROUP_WORDS 2 /* words in a widened group */
 #define HAR_DOT_COLUMNS 3     /* columns that har_dot3 does at once */
+#define HAR_DOT_POOLED 4      /* columns that har_dot_pooled takes the largest of */
 #define HAR_DOT_BITS_MASK 31u /* in the word of an offset */
 #define HAR_DOT_MARK 32u
 
@@ -35,5 +36,12 @@ har_dot_t har_dot1; /* one column */
 har_dot_t har_dot3; /* three columns */
 /* A faster har_dot3. Results below the zero point may be a step out, so they must be clamped away. */
 har_dot_t har_dot3_relu;
+
+#if !HAR_DSP
+/* Gives one row: each filter's largest result on HAR_DOT_POOLED columns. They are not interleaved, and the shape has
+ * the words from one to the next in place of `row_bytes`. The filters are even in number. Its twin is in
+ * har_pooled_conv.h. */
+har_dot_t har_dot_pooled;
+#endif
 
 #endif
