@@ -44,6 +44,7 @@ _FIGURES_1: dict[str, Shape] = {
 _CONDITIONS_1: dict[str, Shape] = {"board kind": text(), "compiler": Nullable(text()), "window set": text()}
 _FIGURES = {1: _FIGURES_1, 2: _FIGURES_1 | dict.fromkeys(_LIKE_CYCLES, Nullable(number(1)))}  # by version
 _CONDITIONS = {1: _CONDITIONS_1, 2: _CONDITIONS_1 | {_BUILD: text()}}
+_UNMEASURED = {"current": "not measured, as that needs a board that counts cycles and a target with a running_ua"}
 
 
 @dataclass(frozen=True)
@@ -93,7 +94,9 @@ def _check_budget(name: str, measured: float | None, limit: float, unit: str, ca
     else:
         bound = "at most"
         passed = measured is not None and measured <= limit
-    shown = "not measured in this run" if measured is None else _format_figure(measured) + unit + caveat
+    shown = _UNMEASURED.get(name, "not measured in this run")
+    if measured is not None:
+        shown = _format_figure(measured) + unit + caveat
     return Check(f"{name} budget", passed, f"{shown}; {bound} {_format_figure(limit)}{unit}")
 
 

@@ -39,6 +39,7 @@ class Outcome:
     worst_push_ticks: int = 0
     worst_push_chip_ticks: int = 0
     steady: bool = False  # whether the window is all of one class
+    held: bool = False  # whether a rest gate skipped the model
 
 
 def read_answer(device: Device, bundle: Bundle, size: int, dtype: str = "int8") -> np.ndarray:
@@ -155,6 +156,7 @@ def _stream_window(device: Device, bundle: Bundle, cases: Cases, index: int, is_
         run=run,
         mismatch=mismatch,
         steady=cases.is_steady(index),
+        held=cases.held is not None and bool(cases.held[index]),
         warming_up=is_first,
         worst_push_ticks=pushes.worst_ticks,
         worst_push_chip_ticks=pushes.worst_chip_ticks,
@@ -184,9 +186,12 @@ def _time_short_stream(device: Device, bundle: Bundle, window: np.ndarray) -> li
 
 def time_pushes(device: Device, bundle: Bundle, cases: Cases, chosen: np.ndarray) -> list[Pushes]:
     """Time har_push on a few of the chosen windows, or on one that keeps a rest gate open. No answers are compared."""
-    spread = np.linspace(0, len(chosen) - 1, _TIMED_STREAMS).astype(int)
-    windows = [cases.samples[start : start + bundle.window] for start in np.unique(cases.starts[chosen[spread]])]
+    if bundle.load_at_rest:
+        windows = [bundle.cases().liveliest(bundle.window)]  # its own, because the user's may all be of rest
+    else:
+        spread = np.linspace(0, len(chosen) - 1, _TIMED_STREAMS).astype(int)
+        windows = [cases.samples[start : start + bundle.window] for start in np.unique(cases.starts[chosen[spread]])]
     pushes = []
-    for window in [cases.liveliest(bundle.window)] if bundle.load_at_rest else windows:
+    for window in windows:
         pushes += device.surviving_resets(functools.partial(_time_short_stream, device, bundle, window))
     return pushes

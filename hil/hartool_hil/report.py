@@ -35,8 +35,9 @@ def _median(values: Sequence[float]) -> float | None:
     return statistics.median_low(values) if values else None
 
 
-def _spread(values: Sequence[float]) -> dict[str, Any]:
-    return {"median": _median(values), "max": max(values, default=None)}
+def _spread(values: Sequence[float], others: Sequence[float] = ()) -> dict[str, Any]:
+    """The median and the largest of some values. The `others` count only towards the largest."""
+    return {"median": _median(values), "max": max([*values, *others], default=None)}
 
 
 def _macro_f1(outcomes: Sequence[Outcome], left_out: Collection[int] = ()) -> float | None:
@@ -100,6 +101,11 @@ class Report:
         """The runs that are timed: all but the first of each stream, unless there are no others."""
         warm = [outcome for outcome in self.outcomes if not outcome.warming_up]
         return [outcome.run for outcome in warm or self.outcomes]
+
+    @property
+    def _awake_hops(self) -> list[Pushes]:
+        """The hops that were timed beside a streamed replay, in which a rest gate may have held every window."""
+        return self.timed_pushes[1::2] if self.streamed else []
 
     @property
     def _counts_cycles(self) -> bool:
@@ -176,12 +182,16 @@ class Report:
     @property
     def cycles(self) -> dict[str, int | None]:
         """The `median` and `max` cycles of a window. An emulator's are for memory that never waits."""
-        return _spread([run.ticks for run in self._runs] if self._counts_cycles else [])
+        if not self._counts_cycles:
+            return _spread([])
+        return _spread([run.ticks for run in self._runs], [hop.ticks for hop in self._awake_hops])
 
     @property
     def chip_cycles(self) -> dict[str, int | None]:
         """The same with the chip's wait states, which an emulator estimates and a real board has counted."""
-        return _spread([run.chip_ticks for run in self._runs] if self._knows_chip_cycles else [])
+        if not self._knows_chip_cycles:
+            return _spread([])
+        return _spread([run.chip_ticks for run in self._runs], [hop.chip_ticks for hop in self._awake_hops])
 
     @property
     def instructions(self) -> dict[str, int | None]:
@@ -199,7 +209,7 @@ class Report:
         runs = self._runs if ticks_a_ms else []
         totals = [run.chip_ticks / ticks_a_ms for run in runs]
         split_runs = [] if self.streamed else runs  # a stream does not time its features apart
-        return _spread(totals) | {
+        return _spread(totals, [hop.chip_ticks / ticks_a_ms for hop in self._awake_hops]) | {
             "first": totals[0] if totals else None,
             "features": _median([run.feature_chip_ticks / ticks_a_ms for run in split_runs]),
             "model": _median([max(0, run.chip_ticks - run.feature_chip_ticks) / ticks_a_ms for run in split_runs]),

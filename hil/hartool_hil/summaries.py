@@ -99,6 +99,12 @@ def notes(report: Report) -> list[str]:
         sentences += [ESTIMATES, _WITHOUT_WAIT_STATES if report.lacks_wait_states else _WITH_WAIT_STATES]
     if report.load and report.bundle.power:
         sentences.append(report.bundle.power.caveat())
+    if held := sum(outcome.held for outcome in report.outcomes):
+        sentences.append(
+            f"The rest gate held {held:,} of these {len(report.outcomes):,} windows, which lowers the median cost. "
+            "The slowest window is one awake. The push that opens the gate is timed only if a rest ends here, "
+            "but always by export."
+        )
     if report.steady_only:
         sentences.append(
             "The accuracy covers only windows that are all of one class, as hartool 0.1.0 labelled them. "

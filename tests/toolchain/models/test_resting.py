@@ -107,6 +107,20 @@ def test_the_road_to_a_board():
         assert awake.duty_cycle == pytest.approx(bundle.load.duty_cycle, rel=0.15)
 
 
+def test_a_stream_that_only_rests_does_not_pass_a_budget_that_the_model_breaks_awake():
+    bundle = hartool.export(gated().model, "bundle")
+    awake_ms = bundle.costs.stream_chip_cycles / 64e3
+    still = np.repeat(days_with_rests().recordings[0].values[:1], 200, axis=0)
+    day = dataclasses.replace(days_with_rests().recordings[0], values=still, labels=np.zeros(200, int))
+    synthetic.write_csv(Path("still.csv"), dataclasses.replace(days_with_rests(), recordings=[day]))
+    budget = "--max-latency", f"{awake_ms / 2:.4f}ms"
+    output = run("hil", "bundle", "--stream", "--data", "still.csv", *budget, "--json", "hil.json", status=1)
+    report = json.loads(Path("hil.json").read_text())
+    assert report["latency_ms"]["median"] < awake_ms / 2 < report["latency_ms"]["max"]
+    assert report["load"]["average_ua"] == pytest.approx(bundle.load.average_ua, rel=0.15)
+    assert "The rest gate held" in " ".join(output.split())
+
+
 def test_an_answer_that_is_unsure_or_unknown_is_never_held():
     model = gated(min_confidence=0.95).model
     cases = TrainedModel(model).cases("c")
