@@ -195,3 +195,20 @@ def time_pushes(device: Device, bundle: Bundle, cases: Cases, chosen: np.ndarray
     for window in windows:
         pushes += device.surviving_resets(functools.partial(_time_short_stream, device, bundle, window))
     return pushes
+
+
+def _time_waking(device: Device, bundle: Bundle, rest: np.ndarray, lively: np.ndarray) -> Pushes:
+    """Push a window and a hop of rest from a fresh state, which nearly always closes the gate; then a lively hop."""
+    device.restart()
+    for samples in (rest[: bundle.window], rest[bundle.window :]):
+        device.push(samples.tobytes(), len(samples))
+    return device.push(lively.tobytes(), len(lively))
+
+
+def time_wakings(device: Device, bundle: Bundle) -> list[Pushes]:
+    """Time the hop that opens a rest gate, after a few of the rests in the bundle's own recordings."""
+    cases = bundle.cases()
+    held, lively = cases.held_windows, cases.liveliest(bundle.window)[-bundle.hop :]
+    starts = cases.starts[held[np.linspace(0, len(held) - 1, _TIMED_STREAMS).astype(int)]]
+    rests = [cases.samples[start - bundle.hop : start + bundle.window] for start in starts]
+    return [device.surviving_resets(functools.partial(_time_waking, device, bundle, rest, lively)) for rest in rests]

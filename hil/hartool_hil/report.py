@@ -68,6 +68,7 @@ class Report:
     streamed_features: bool = False  # whether the features of a streamed replay were compared: not all can be
     steady_only: bool = False  # whether the recordings were labelled by hartool 0.1.0, which left out changes of class
     windows_at_hand: int = 0  # how many could have been replayed
+    wakings: list[Pushes] = field(default_factory=list)  # hops that open a rest gate, which have the worst push
 
     @property
     def built_by(self) -> str | None:
@@ -105,7 +106,7 @@ class Report:
     @property
     def _awake_hops(self) -> list[Pushes]:
         """The hops that were timed beside a streamed replay, in which a rest gate may have held every window."""
-        return self.timed_pushes[1::2] if self.streamed else []
+        return self.timed_pushes[1::2] + self.wakings if self.streamed else []
 
     @property
     def _counts_cycles(self) -> bool:
@@ -134,14 +135,14 @@ class Report:
     def worst_push_cycles(self) -> int | None:
         """The cycles of the slowest call to har_push, on a board that counts them."""
         ticks = [outcome.worst_push_ticks for outcome in self.outcomes]
-        ticks += [pushes.worst_ticks for pushes in self.timed_pushes]
+        ticks += [pushes.worst_ticks for pushes in self.timed_pushes + self.wakings]
         return (max(ticks, default=0) or None) if self._counts_cycles else None
 
     @property
     def worst_push_chip_cycles(self) -> int | None:
         """The same with the chip's wait states, which an emulator estimates and a real board has counted."""
         ticks = [outcome.worst_push_chip_ticks for outcome in self.outcomes]
-        ticks += [pushes.worst_chip_ticks for pushes in self.timed_pushes]
+        ticks += [pushes.worst_chip_ticks for pushes in self.timed_pushes + self.wakings]
         return (max(ticks, default=0) or None) if self._knows_chip_cycles else None
 
     @property

@@ -102,8 +102,7 @@ def notes(report: Report) -> list[str]:
     if held := sum(outcome.held for outcome in report.outcomes):
         sentences.append(
             f"The rest gate held {held:,} of these {len(report.outcomes):,} windows, which lowers the median cost. "
-            "The slowest window is one awake. The push that opens the gate is timed only if a rest ends here, "
-            "but always by export."
+            "The slowest window and the worst push are always of the model awake."
         )
     if report.steady_only:
         sentences.append(

@@ -118,6 +118,8 @@ def test_a_stream_that_only_rests_does_not_pass_a_budget_that_the_model_breaks_a
     report = json.loads(Path("hil.json").read_text())
     assert report["latency_ms"]["median"] < awake_ms / 2 < report["latency_ms"]["max"]
     assert report["load"]["average_ua"] == pytest.approx(bundle.load.average_ua, rel=0.15)
+    whole = hartool.replay(bundle, hartool.ReplayOptions(windows=2))
+    assert whole.worst_push_cycles == pytest.approx(bundle.costs.worst_push_cycles, rel=0.05)
     assert "The rest gate held" in " ".join(output.split())
 
 
