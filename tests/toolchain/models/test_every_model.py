@@ -97,9 +97,9 @@ def test_fine_tuning_as_int8_recovers_what_quantising_cost(name, monkeypatch):
 
     real_train = training._train
 
-    def train_then_spoil(network, *arguments):
+    def train_then_spoil(network, *arguments, **options):
         """Makes one hidden unit huge and unused: harmless as floats, but it coarsens its tensor's steps."""
-        real_train(network, *arguments)
+        real_train(network, *arguments, **options)
         if not network.as_int8:
             with torch.no_grad():
                 network.parts[-2].bias[0] = 900
