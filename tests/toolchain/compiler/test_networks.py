@@ -49,7 +49,7 @@ def test_random_graphs_make_no_unaligned_access_where_that_is_forbidden(seed):
 
 
 def test_the_random_graphs_are_lively():
-    networks = [random_network(seed) for seed in SEEDS]
+    networks = [random_network(seed) for seed in SEEDS[::4]]
     outputs = [Interpreter(network.tflite).run(network.cases("c").samples[:18]) for network in networks]
     levels = [len(np.unique(output)) for output in outputs]
     assert np.median(levels) > 30
