@@ -93,6 +93,15 @@ class Cases:
         start = starts[np.abs(np.diff(halves, axis=1)).sum(axis=(1, 2)).argmax()]
         return self.samples[start : start + window]
 
+    def rests(self, count: int, window: int, hop: int) -> list[np.ndarray]:
+        """The samples of `count` held windows, evenly spread, each after the hop before it. Some must be held.
+
+        A stream that starts in the midst of a rest nearly always closes the gate at once.
+        """
+        held = self.held_windows
+        starts = self.starts[held[np.linspace(0, len(held) - 1, count).astype(int)]]
+        return [self.samples[start - hop : start + window] for start in starts]
+
     def choose(self, count: int | None) -> np.ndarray:
         """Pick the indices of `count` windows, evenly spread, or of all for None.
 

@@ -208,7 +208,6 @@ def _time_waking(device: Device, bundle: Bundle, rest: np.ndarray, lively: np.nd
 def time_wakings(device: Device, bundle: Bundle) -> list[Pushes]:
     """Time the hop that opens a rest gate, after a few of the rests in the bundle's own recordings."""
     cases = bundle.cases()
-    held, lively = cases.held_windows, cases.liveliest(bundle.window)[-bundle.hop :]
-    starts = cases.starts[held[np.linspace(0, len(held) - 1, _TIMED_STREAMS).astype(int)]]
-    rests = [cases.samples[start - bundle.hop : start + bundle.window] for start in starts]
+    lively = cases.liveliest(bundle.window)[-bundle.hop :]
+    rests = cases.rests(_TIMED_STREAMS, bundle.window, bundle.hop)
     return [device.surviving_resets(functools.partial(_time_waking, device, bundle, rest, lively)) for rest in rests]

@@ -46,14 +46,12 @@ def _pushes_ending_in(bench: Bench, cases: Cases, index: int, window: int, hop: 
 
 def _pushes_of_a_rest(bench: Bench, cases: Cases, window: int, hop: int) -> tuple[list[Call], list[Call]]:
     """Time a hop for which a rest gate is closed, and the hop that then opens it. Both are empty if none closes."""
-    held = cases.held_windows
-    if len(held) == 0:
+    if len(cases.held_windows) == 0:
         return [], []
-    # A stream that starts in the midst of a rest nearly always closes the gate at once.
     lively = cases.liveliest(window)[-hop:]
     tries = []
-    for start in cases.starts[held[np.linspace(0, len(held) - 1, _TRIED_RESTS).astype(int)]]:
-        pushes = _pushes_of_hops(bench, np.concatenate([cases.samples[start - hop : start + window], lively]), window)
+    for rest in cases.rests(_TRIED_RESTS, window, hop):
+        pushes = _pushes_of_hops(bench, np.concatenate([rest, lively]), window)
         tries.append((pushes[:hop], pushes[hop:]))
     return min(tries, key=lambda calls: sum(call.instructions for call in calls[0]))
 
