@@ -9,7 +9,7 @@ import numpy as np
 
 from hartool.compiler.constants import commented, initialiser, local_constants
 from hartool.compiler.kernels.filters import FOLDED_GAIN, Filters
-from hartool.compiler.kernels.tailored import Tailored, for_one_column, for_three_columns
+from hartool.compiler.kernels.tailored import Tailored, for_one_column, for_three_columns, write_loops
 from hartool.compiler.layer import (
     FULL_RANGE,
     NO_SWEEP,
@@ -66,7 +66,7 @@ class Conv(Sliding):
         return WIDENED_GROUP_BYTES * self._groups * columns
 
     def overlap(self, index: int) -> Overlap:
-        return Overlap(self.sweep.lead(self.channels, self.out_width, COLUMNS_AT_ONCE, buffered=True))
+        return Overlap(self.sweep.lead(self.in_width, self.out_width, self.rows_at_once(), buffered=True))
 
     def rows_at_once(self) -> int:
         """The output rows that are quickest to do together."""
@@ -103,7 +103,8 @@ class Conv(Sliding):
             dots[COLUMNS_AT_ONCE] = "NULL"
         if self.tailored:
             columns = self.tailored.columns
-            dots[columns] = f"HAR_TAILORED({self.tailored.write(code, f'{name}_dot')}, {dots[columns]})"
+            loops = write_loops(code, f"{name}_dot", self.tailored.statements)
+            dots[columns] = f"HAR_TAILORED({loops}, {dots[columns]})"
         return dots
 
     def _slides_field(self) -> str | int:

@@ -5,8 +5,8 @@ from typing import Self
 
 from hartool.compiler.kernels.dot import COLUMNS_AT_ONCE, GROUP, WIDENED_GROUP_BYTES, Conv
 from hartool.compiler.kernels.pool import Pool
-from hartool.compiler.kernels.tailored import for_pooled_columns
-from hartool.compiler.layer import FULL_RANGE, NO_SWEEP, Overlap, Site, Sweep
+from hartool.compiler.kernels.tailored import for_pooled_columns, write_loops
+from hartool.compiler.layer import FULL_RANGE, NO_SWEEP, Site, Sweep
 from hartool.csource.code import Code
 
 _POOL_ROWS = 4  # HAR_DOT_POOLED. A pool of two gains too little to repay the code
@@ -42,9 +42,6 @@ class PooledConv(Conv):
     def scratch_bytes(self) -> int:
         return WIDENED_GROUP_BYTES * (self._groups + (_POOL_ROWS - 1) * self._groups_apart)
 
-    def overlap(self, index: int) -> Overlap:
-        return Overlap(self.sweep.lead(self.in_width, self.out_width, rows_at_once=1, buffered=True))
-
     def rows_at_once(self) -> int:
         return 1
 
@@ -56,7 +53,7 @@ class PooledConv(Conv):
 
     def _dots(self, code: Code, name: str) -> dict[int, str]:
         code.use("har_pooled_conv.h")
-        loops = for_pooled_columns(self._groups, self._groups_apart, self._has_relu).write(code, f"{name}_dot")
+        loops = write_loops(code, f"{name}_dot", for_pooled_columns(self._groups, self._groups_apart, self._has_relu))
         return {1: f"HAR_TAILORED({loops}, har_dot_pooled)", COLUMNS_AT_ONCE: "NULL"}
 
     def _slides_field(self) -> str | int:

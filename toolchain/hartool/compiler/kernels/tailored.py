@@ -23,16 +23,17 @@ class Tailored:
     flash: int
     saved_cycles: int  # against the general one
 
-    def write(self, code: Code, name: str) -> str:
-        """Add its function, unless an equal one is there. Returns the name of the one to use."""
-        if self not in code.kernels:
-            code.kernels[self] = name
-            code.use("har_tailored.h")
-            comment = "The inner loops of this layer, and of any with the same shape."
-            code.tables.append(f"{ctext.remark(comment)}\n#if HAR_DSP\nstatic har_dot_t {name};\n#endif")
-            function = ctext.function(f"static HAR_ASSEMBLY void {name}(HAR_ARGUMENTS)", self.statements)
-            code.functions.append(f"#if HAR_DSP\n{function}\n#endif")
-        return code.kernels[self]
+
+def write_loops(code: Code, name: str, statements: tuple[str, ...]) -> str:
+    """Add a har_dot_t of these statements, unless an equal one is there. Returns the name of the one to use."""
+    if statements not in code.kernels:
+        code.kernels[statements] = name
+        code.use("har_tailored.h")
+        comment = "The inner loops of this layer, and of any with the same shape."
+        code.tables.append(f"{ctext.remark(comment)}\n#if HAR_DSP\nstatic har_dot_t {name};\n#endif")
+        function = ctext.function(f"static HAR_ASSEMBLY void {name}(HAR_ARGUMENTS)", statements)
+        code.functions.append(f"#if HAR_DSP\n{function}\n#endif")
+    return code.kernels[statements]
 
 
 @dataclass(frozen=True)
@@ -89,16 +90,15 @@ def for_three_columns(groups: int, filters: int, apart: int | None, has_relu: bo
     return Tailored(3, slides, ("HAR_THREE_BEGIN;", *loops, end), flash, (general_cycles - cycles) * filters // 2)
 
 
-def for_pooled_columns(groups: int, groups_apart: int, has_relu: bool) -> Tailored:
-    """Tailor a har_dot_pooled. It has no general twin in assembly, so there is no cost to weigh."""
+def for_pooled_columns(groups: int, groups_apart: int, has_relu: bool) -> tuple[str, ...]:
+    """The statements of a har_dot_pooled. It has no general twin in assembly, so there is no cost to weigh."""
     column_bytes, apart_bytes = 2 * _WORD_BYTES * groups, 2 * _WORD_BYTES * groups_apart
     copies = next(count for count in (4, 6, 2) if 2 * groups % count == 0)
-    statements = (
+    return (
         f"HAR_FOUR_BEGIN({column_bytes});",
         f"HAR_FOUR_LOOP({copies}, {apart_bytes});",
         f"HAR_FOUR_END({_scale(has_relu)}, {column_bytes});",
     )
-    return Tailored(columns=4, slides=groups_apart < groups, statements=statements, flash=0, saved_cycles=0)
 
 
 def for_one_column(groups: int, filters: int, has_relu: bool) -> Tailored | None:
