@@ -185,14 +185,11 @@ def _time_short_stream(device: Device, bundle: Bundle, window: np.ndarray) -> li
 
 
 def time_pushes(device: Device, bundle: Bundle, cases: Cases, chosen: np.ndarray) -> list[Pushes]:
-    """Time har_push on a few of the chosen windows, or on one that keeps a rest gate open. No answers are compared."""
-    if bundle.load_at_rest:
-        windows = [bundle.cases().liveliest(bundle.window)]  # its own, because the user's may all be of rest
-    else:
-        spread = np.linspace(0, len(chosen) - 1, _TIMED_STREAMS).astype(int)
-        windows = [cases.samples[start : start + bundle.window] for start in np.unique(cases.starts[chosen[spread]])]
+    """Time har_push on a few of the chosen windows. No answers are compared."""
+    spread = np.linspace(0, len(chosen) - 1, _TIMED_STREAMS).astype(int)
     pushes = []
-    for window in windows:
+    for start in np.unique(cases.starts[chosen[spread]]):
+        window = cases.samples[start : start + bundle.window]
         pushes += device.surviving_resets(functools.partial(_time_short_stream, device, bundle, window))
     return pushes
 
@@ -205,9 +202,16 @@ def _time_waking(device: Device, bundle: Bundle, rest: np.ndarray, lively: np.nd
     return device.push(lively.tobytes(), len(lively))
 
 
-def time_wakings(device: Device, bundle: Bundle) -> list[Pushes]:
-    """Time the hop that opens a rest gate, after a few of the rests in the bundle's own recordings."""
+def time_gated_pushes(device: Device, bundle: Bundle) -> tuple[list[Pushes], list[Pushes]]:
+    """Time har_push behind a rest gate. Returns a short stream that keeps it open, and a few hops that open it.
+
+    It takes the bundle's own recordings, because the user's may all be of rest.
+    """
     cases = bundle.cases()
-    lively = cases.liveliest(bundle.window)[-bundle.hop :]
-    rests = cases.rests(_TIMED_STREAMS, bundle.window, bundle.hop)
-    return [device.surviving_resets(functools.partial(_time_waking, device, bundle, rest, lively)) for rest in rests]
+    lively = cases.liveliest(bundle.window)
+    awake = device.surviving_resets(functools.partial(_time_short_stream, device, bundle, lively))
+    wakings = [
+        device.surviving_resets(functools.partial(_time_waking, device, bundle, rest, lively[-bundle.hop :]))
+        for rest in cases.rests(_TIMED_STREAMS, bundle.window, bundle.hop)
+    ]
+    return awake, wakings

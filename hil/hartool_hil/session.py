@@ -15,7 +15,7 @@ from hartool_hil.gate import Baseline, Budgets, check_budgets, load_baseline
 from hartool_hil.identity import UNIDENTIFIED, check_build
 from hartool_hil.link import Link
 from hartool_hil.manifest import check_emulable
-from hartool_hil.replay import replay_sequences, replay_streams, replay_windows, time_pushes, time_wakings
+from hartool_hil.replay import replay_sequences, replay_streams, replay_windows, time_gated_pushes, time_pushes
 from hartool_hil.report import Check, Report
 from hartool_targets.errors import BoardError, HartoolError, InputError, SetupError
 
@@ -204,7 +204,9 @@ def _replay(
         for outcome in outcomes:
             report.outcomes.append(outcome)
             progress(len(report.outcomes), len(chosen))
-        if bundle.classes and device.hello.counts_cycles and (bundle.load_at_rest or not options.stream):
-            report.timed_pushes = time_pushes(device, bundle, cases, chosen)
-            report.wakings = time_wakings(device, bundle) if bundle.load_at_rest else []
+        if bundle.classes and device.hello.counts_cycles:
+            if bundle.load_at_rest:
+                report.timed_pushes, report.wakings = time_gated_pushes(device, bundle)
+            elif not options.stream:
+                report.timed_pushes = time_pushes(device, bundle, cases, chosen)
     return selftest_passed
