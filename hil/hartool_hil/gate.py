@@ -150,6 +150,7 @@ class Baseline:
     conditions: dict[str, Any]
     figures: dict[str, float | None]
     tolerances: dict[str, str]
+    version: int = BASELINE_VERSION
 
     def differences(self, report: Report) -> list[str]:
         """Describe each condition in which the report's run was unlike the baseline's."""
@@ -194,8 +195,11 @@ class Baseline:
 
     def check(self, report: Report) -> list[Check]:
         """Make a check for each figure that the baseline has."""
+        figures = _figures(report)
+        if self.version == 1:  # which counted only the stack of the calls that were replayed
+            figures["ram"] = report.replayed_ram_bytes
         checks = []
-        for name, now in _figures(report).items():
+        for name, now in figures.items():
             then = self.figures.get(name)
             if then is not None:
                 checks.append(_check_against_baseline(name, now, then, self.tolerances[name], _caveat(report, name)))
@@ -233,4 +237,4 @@ def load_baseline(path: Path, tolerances: Mapping[str, str]) -> Baseline:
     if conditions.get(_BUILD) == _UNKNOWN_BUILD:
         del conditions[_BUILD]
     inherited = dict.fromkeys(_LIKE_CYCLES, tolerances.get("cycles", TOLERANCES["cycles"]))
-    return Baseline(path, conditions, figures, tolerances=TOLERANCES | inherited | dict(tolerances))
+    return Baseline(path, conditions, figures, TOLERANCES | inherited | dict(tolerances), version)

@@ -247,7 +247,13 @@ class Report:
 
     @property
     def ram_bytes(self) -> int | None:
-        """The bundle's state and stack. The stack is export's if the board cannot measure it, or runs another build."""
+        """The bundle's state and its deepest stack: that of the replay, or export's, which covers har_push too."""
+        costs = self.bundle.costs
+        return max(costs.ram_bytes, self.replayed_ram_bytes or 0) if costs else None
+
+    @property
+    def replayed_ram_bytes(self) -> int | None:
+        """The bundle's state and this replay's stack, or export's if the board measures none or runs another build."""
         costs = self.bundle.costs
         if costs is None:
             return None

@@ -61,6 +61,13 @@ def test_a_cnn(trained, compiler):
     assert 0 < report.stack_bytes <= costs.stack_bytes + 8
 
 
+def test_a_ram_budget_covers_the_stack_of_a_stream_even_if_none_is_replayed(forest_bundle):
+    bundle = load_bundle(forest_bundle)
+    whole, streamed = (replay(bundle, ReplayOptions(windows=4, stream=each)) for each in (False, True))
+    assert whole.stack_bytes < streamed.stack_bytes
+    assert whole.ram_bytes >= bundle.costs.state_bytes + streamed.stack_bytes - 8  # the agent's call has a frame
+
+
 @pytest.mark.parametrize("compiler", ["auto", "zig"])
 def test_the_host_target_reports_time_and_no_cycles(trained, compiler):
     report = assert_replays(trained("rf"), target="host", name="gait", compiler=compiler)
