@@ -16,6 +16,7 @@ def test_export_and_the_board_agree_with_the_data_sheets_figure(forest_bundle):
     duty_cycle = bundle.costs.stream_chip_cycles / 64e6 / seconds_a_hop
     assert bundle.load.duty_cycle == pytest.approx(duty_cycle)
     assert bundle.load.average_ua == pytest.approx(3700 * duty_cycle)
+    assert f"about {3700 * duty_cycle:.3g} µA" in (forest_bundle / "README.md").read_text(encoding="utf-8")
     for mode in ([], ["--stream"]):
         output = " ".join(run("hil", forest_bundle, "--windows", 8, *mode, "--json", "hil.json").split())
         assert "estimate for the processor alone" in output and "nRF52832 Product Specification" in output
@@ -26,6 +27,7 @@ def test_export_and_the_board_agree_with_the_data_sheets_figure(forest_bundle):
 def test_a_budget_on_the_current(forest_bundle):
     microamps = hartool.load_bundle(forest_bundle).load.average_ua
     run("hil", forest_bundle, "--windows", 4, "--max-current", f"{1.5 * microamps:.2f}µA")
+    run("hil", forest_bundle, "--windows", 4, "--max-current", f"{1500 * microamps:.0f}nA")
     output = run("hil", forest_bundle, "--windows", 4, "--max-current", f"{microamps / 2000:.5f}mA", status=1)
     assert "current budget" in output
 

@@ -85,7 +85,7 @@ OUTPUT_FILE = click.Path(path_type=Path)  # a file that the command writes, whic
 HERTZ = click.FloatRange(0.01, 1e6)
 SIZE = Quantity("size", _BYTES, "64k", whole=True)
 MILLISECONDS = Quantity("time", {"us": 1e-3, "µs": 1e-3, "μs": 1e-3, "ms": 1, "s": 1e3}, "5ms")
-MICROAMPS = Quantity("current", {"ua": 1, "µa": 1, "μa": 1, "ma": 1e3}, "5uA")
+MICROAMPS = Quantity("current", {"na": 1e-3, "ua": 1, "µa": 1, "μa": 1, "ma": 1e3}, "5uA")
 SECONDS = Quantity("duration", {"s": 1, "m": 60, "min": 60, "h": 3600}, "10m")
 SHARE = Quantity("share", {"": 1, "%": 0.01}, "0.9 or 90%")
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from hartool.csource.templates import Templates
 from hartool.models import card
+from hartool_hil.power import Power
 from hartool_hil.summaries import markdown_text
 
-render = functools.partial(Templates(Path(__file__).parent, markdown=markdown_text).render, card=card)
+render = functools.partial(Templates(Path(__file__).parent, markdown=markdown_text).render, card=card, Power=Power)
