@@ -14,14 +14,21 @@ from support import needs, synthetic
 from support.running import hartool
 
 
+def imported_by(*arguments):
+    """The names of the modules that a command loads, among the words that it prints."""
+    script = "import sys; from hartool.cli import main; main(standalone_mode=False); print(*sys.modules)"
+    done = subprocess.run([sys.executable, "-c", script, *arguments], capture_output=True, text=True, check=True)
+    return set(done.stdout.split())
+
+
+@needs.micro
+def test_replaying_a_network_imports_nothing_of_training():
+    imported = imported_by("hil", needs.ROOT / "artifacts/reference/bundle", "--windows", "2", "--no-html")
+    assert "PASS:" in imported and not imported & {"torch", "tensorflow", "sklearn", "scipy.signal", "scipy.stats"}
+
+
 def test_help_imports_nothing_heavy():
-    script = (
-        "import sys; from hartool.cli import main; main(['train', '--help'], standalone_mode=False); "
-        "print(*sys.modules)"
-    )
-    imported = set(
-        subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
-    )
+    imported = imported_by("train", "--help")
     assert "click" in imported and not imported & {"torch", "tensorflow", "sklearn", "numpy", "scipy", "polars"}
 
 

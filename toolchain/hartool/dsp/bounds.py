@@ -4,7 +4,6 @@ A function that is named after a feature is that feature's `bounds`; see definit
 """
 
 import numpy as np
-from scipy.signal import sosfilt
 
 from hartool.dsp import references
 from hartool.dsp.definition import Definition, Interval, Series
@@ -73,6 +72,8 @@ def low_pass_error(sections: np.ndarray, count: int) -> float:
 
     What a section rounds off goes through its own feedback, and then through all the later sections.
     """
+    from scipy.signal import sosfilt  # takes a second, and few models have a filter
+
     impulse = np.eye(1, count)
     gain = 0.0
     for first in range(len(sections)):

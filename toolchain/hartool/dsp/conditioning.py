@@ -6,7 +6,6 @@ import itertools
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.signal import butter
 
 from hartool.csource import ctext
 from hartool.csource.code import Code, Stream
@@ -173,6 +172,8 @@ def design(signal: Signal, lowpass_hz: float | None, magnitudes: bool) -> Condit
     low, high = _LOWEST_CUT_OFF * signal.rate_hz, _HIGHEST_CUT_OFF * signal.rate_hz
     if not low <= lowpass_hz <= high:
         raise InputError(f"At {signal.rate_hz:g} Hz, --lowpass must be from {low:.3g} to {high:.3g} Hz.")
+    from scipy.signal import butter  # takes a second, and few models have a filter
+
     sections = butter(_FILTER_ORDER, lowpass_hz, fs=signal.rate_hz, output="sos")  # rows of b0, b1, b2, a0, a1, a2
     a1_and_a2 = sections[:, 4:].ravel().tolist()
     feedback = tuple(round(coefficient * 2**_FEEDBACK_BITS) for coefficient in a1_and_a2)

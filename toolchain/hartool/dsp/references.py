@@ -5,7 +5,6 @@ an array whose last axis is the series. It gives NaN where its value is undefine
 """
 
 import numpy as np
-from scipy.signal import sosfilt
 
 from hartool.dsp.definition import Series
 
@@ -171,5 +170,7 @@ def low_pass_sections(poles: np.ndarray) -> np.ndarray:
 
 def low_pass(x: np.ndarray, sections: np.ndarray) -> np.ndarray:
     """Filter each series, as if its first value had always been there."""
+    from scipy.signal import sosfilt  # takes a second, and few models have a filter
+
     first = x[..., :1]
     return first + sosfilt(sections, x - first)

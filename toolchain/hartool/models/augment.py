@@ -1,7 +1,6 @@
 """Changing training windows as another person, or another strapping of the sensor, would."""
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from hartool.data.signal import Signal
 from hartool.data.windows import Windows
@@ -90,6 +89,8 @@ def _draw_rotations(windows: np.ndarray, acc_triad: list[int] | None, random: np
 
     A sensor at rest is turned far less, because a posture is nothing but the direction of gravity.
     """
+    from scipy.spatial.transform import Rotation  # slow to import, and only training needs it
+
     count = len(windows)
     share = np.ones(count)
     if acc_triad is not None:

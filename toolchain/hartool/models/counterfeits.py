@@ -8,7 +8,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from hartool.data.signal import Signal
 from hartool.data.windows import Windows
@@ -51,6 +50,8 @@ class _Sources:
 
     def turn(self, values: np.ndarray, degrees: tuple[float, float]) -> np.ndarray:
         """Turn all the vectors of each window about one random axis."""
+        from scipy.spatial.transform import Rotation  # slow to import, and only training needs it
+
         axes = self.random.normal(size=(len(self), 3))
         axes *= np.radians(self.random.uniform(*degrees, (len(self), 1))) / np.linalg.norm(axes, axis=1, keepdims=True)
         rotations = Rotation.from_rotvec(axes).as_matrix()

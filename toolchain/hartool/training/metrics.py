@@ -7,7 +7,6 @@ the answer "unknown".
 from collections.abc import Sequence
 
 import numpy as np
-from sklearn.metrics import roc_auc_score
 
 DRAWS = 1000  # bootstrap samples behind an interval
 
@@ -107,6 +106,8 @@ def interval(values: np.ndarray | Sequence[float]) -> list[float]:
 
 def roc_auc(truth: np.ndarray, scores: np.ndarray) -> list[float | None]:
     """The area under the ROC curve of each class against the rest; None where one side has no windows."""
+    from sklearn.metrics import roc_auc_score  # slow to import, and a replay does without it
+
     areas: list[float | None] = []
     for label, class_scores in enumerate(scores.T):
         positive = truth == label

@@ -4,7 +4,6 @@ import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.stats import rankdata
 
 from hartool.compiler.interpreter import Runner
 from hartool.csource.code import Code, WindowCode
@@ -118,6 +117,8 @@ def _uncorrelated(values: np.ndarray, labels: np.ndarray, limit: float) -> np.nd
 
     Of two that do, the one that says more about the class is kept: its ranks vary more from class to class.
     """
+    from scipy.stats import rankdata  # slow to import, and only training needs it
+
     ranks = rankdata(values, axis=0)
     ranks = (ranks - ranks.mean(axis=0)) / (ranks.std(axis=0) + 1e-9)
     correlations = np.abs(ranks.T @ ranks) / len(ranks)
