@@ -1,4 +1,5 @@
 import functools
+import gc
 import shutil
 
 import pytest
@@ -7,6 +8,12 @@ from hartool.bundling.bundle import export
 from hartool.training.fitting import train
 from hartool.training.settings import Settings
 from support import synthetic
+
+
+def pytest_collection_finish():
+    """Collect garbage less often. With TensorFlow and PyTorch loaded, it would take a sixth of the run."""
+    gc.freeze()
+    gc.set_threshold(50_000, 10, 10)
 
 
 @pytest.fixture(autouse=True)

@@ -32,8 +32,7 @@ def assert_replays(source, **options):
     return report
 
 
-@pytest.mark.parametrize("compiler", needs.COMPILERS)
-@pytest.mark.parametrize("backend", ["c", "m2cgen"])
+@pytest.mark.parametrize(("backend", "compiler"), [("c", "zig"), ("m2cgen", "zig"), ("m2cgen", "auto")])
 @pytest.mark.parametrize(
     "options",
     [

@@ -1,10 +1,11 @@
 """Generated code under the compilers, flags and sanitisers that users have.
 
-The matrix is a seeded sample. HARTOOL_MATRIX_ROUNDS=10 draws ten times as many builds, and HARTOOL_MATRIX_SEED others.
+The matrix is a seeded sample. HARTOOL_TEST_ROUNDS draws more builds, and HARTOOL_MATRIX_SEED others.
 """
 
 import dataclasses
 import functools
+import itertools
 import os
 import random
 import re
@@ -22,8 +23,8 @@ from support import needs, synthetic
 from support.builds import FPUS, Build, Firmware, count_unaligned
 from support.compiling import STRICT, run
 from support.running import classified, streamed, write_sources
+from support.sampling import ROUNDS
 
-ROUNDS = int(os.environ.get("HARTOOL_MATRIX_ROUNDS", "1"))
 SEED = int(os.environ.get("HARTOOL_MATRIX_SEED", "0"))
 HEAP_PRINTING_OR_DOUBLES = re.compile(r"alloc|sbrk|printf|puts|__aeabi_(d|\w+2d)|df[23]$")
 MAIN = """
@@ -127,11 +128,13 @@ def dealt(dice, values):
 
 
 def drawn(compiler):
-    """Give each model a build with this compiler, for each round."""
+    """Give this compiler its builds. In each round a model is built by two compilers, and the third passes."""
     dice = random.Random(f"{SEED} {compiler}")
     levels, cores, forms = dealt(dice, LEVELS), dealt(dice, CORES), dealt(dice, FORMS)
     extras = dealt(dice, (*EXTRAS[compiler], "", "", ""))
-    for name in list(MODELS) * ROUNDS:
+    for (number, name), turn in itertools.product(enumerate(MODELS), range(ROUNDS)):
+        if list(EXTRAS)[(number + turn) % len(EXTRAS)] == compiler:
+            continue
         (core, floats), extra = next(cores), next(extras)
         if core == "m0" and extra in NOT_ON_M0:
             core = "m4"

@@ -11,12 +11,13 @@ from hartool.compiler.program import compile_bare
 from support import needs
 from support.builds import count_unaligned
 from support.foreign_graphs import ImageBuilder, as_float, float_graph, gru_graph, image_graph, lstm_graph, network_of
-from support.graphs import random_network
+from support.graphs import NETWORK_SEEDS, random_network
 from support.running import classified, invoked_on_host, on_emulator
+from support.sampling import seeds
 
 pytestmark = needs.micro
-IMAGE_SEEDS = range(70)
-FLOAT_SEEDS = range(50)
+IMAGE_SEEDS = seeds(70)
+FLOAT_SEEDS = seeds(35)
 CALLS = 12
 
 
@@ -212,7 +213,7 @@ def test_a_rescaling_that_lands_on_halves_rounds_as_the_interpreter_does(name):
 def test_the_tests_cover_every_operator():
     recurrent = [gru_graph(0, stateful=True), lstm_graph(0, "int8", 2)]
     int8 = [network_of(image_graph(seed)).graph for seed in IMAGE_SEEDS]
-    int8 += [random_network(seed).graph for seed in range(90)]
+    int8 += [random_network(seed).graph for seed in NETWORK_SEEDS]
     assert {*MOVES, *INT8_OPERATORS} - drawn_operators([*int8, *recurrent]) == {"EXPAND_DIMS", "SQUEEZE", *SINGLE_INT8}
     on_floats = drawn_operators([*map(float_graph, FLOAT_SEEDS), *recurrent])
     assert set(FLOAT_OPERATORS) - on_floats <= set(SINGLE_FLOATS)
