@@ -1,15 +1,19 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# Each worker has one core, and starts many short Python processes.
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 2 --dist worksteal
 
-.PHONY: demo test lint docs tutorial bench reproduce check-install check-wheels install
+.PHONY: demo test test-all lint docs tutorial bench reproduce check-install check-wheels install
 
 demo: install
 	$(BIN)/hartool demo
 
-# Each worker has one core, and starts many short Python processes.
 test: lint
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 2 --dist worksteal
+	$(PYTEST) --quick
+
+test-all: lint
+	$(PYTEST)
 
 lint: install
 	$(BIN)/ruff check .

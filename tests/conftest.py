@@ -1,3 +1,4 @@
+import collections
 import functools
 import gc
 import shutil
@@ -7,7 +8,26 @@ import pytest
 from hartool.bundling.bundle import export
 from hartool.training.fitting import train
 from hartool.training.settings import Settings
-from support import synthetic
+from support import sampling, synthetic
+
+
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="run only a sample of each test that is marked `sampled`")
+
+
+def pytest_collection_modifyitems(config, items):
+    """With --quick, keep as many cases of a test as its mark says. They are the same ones on every run."""
+    if not config.getoption("--quick"):
+        return
+    cases = collections.defaultdict(list)
+    for item in items:
+        if mark := item.get_closest_marker("sampled"):
+            cases[item.nodeid.partition("[")[0], *mark.args].append(item)
+    left_out = set()
+    for (name, count), group in cases.items():
+        left_out |= set(group) - set(sampling.varied(group, count, seed=name))
+    config.hook.pytest_deselected(items=list(left_out))
+    items[:] = [item for item in items if item not in left_out]
 
 
 def pytest_collection_finish():

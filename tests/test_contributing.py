@@ -55,6 +55,7 @@ def test_a_new_format_feature_model_and_board_go_the_whole_road(extended):
 
 
 @needs.nn
+@pytest.mark.sampled(0)
 def test_a_new_network_trains(extended):
     synthetic.write_csv(Path("data.csv"))
     assert "Trained the tiny" in extended("hartool train data.csv --model tiny --steps 20 --no-html")

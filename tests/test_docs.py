@@ -49,6 +49,7 @@ def test_the_tutorial_works_on_a_readers_own_csv(tmp_path):
 
 
 @needs.tool("cc")
+@pytest.mark.sampled(0)
 def test_the_tutorial_prints_what_it_shows_on_hugadb(tmp_path):
     """But for the numbers, which differ a little with the versions of libraries and the speed of the machine."""
 

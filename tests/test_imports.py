@@ -1,4 +1,5 @@
 import ast
+import functools
 import graphlib
 
 import pytest
@@ -38,6 +39,7 @@ def test_packages_import_one_way(lower):
     assert not [(path, name) for path in paths for name in imported(path) if name.split(".")[0] in above]
 
 
+@functools.cache
 def modules():
     """Every module of hartool, and the names that it imports from hartool, inside functions too."""
     found = {}

@@ -102,6 +102,7 @@ def spoiled(table):
 
 
 @pytest.mark.parametrize("damage", DAMAGES)
+@pytest.mark.sampled(1)
 def test_the_manifest_the_replay_data_and_the_baseline(restore, damage):
     for path in [Path("bundle/manifest.json"), Path("b.json"), *Path("bundle/replay").rglob("*.*")]:
         restore()
@@ -111,6 +112,7 @@ def test_the_manifest_the_replay_data_and_the_baseline(restore, damage):
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a pty")
 @pytest.mark.parametrize("damage", DAMAGES)
+@pytest.mark.sampled(1)
 def test_every_other_file_although_the_board_is_sound(sound, restore, damage):
     bundle = load_bundle(sound / "bundle")
     with FaultyLink(bundle, untouched) as link:

@@ -59,6 +59,7 @@ def test_a_clean_link_keeps_frames_under_64_bytes(forest_bundle):
 
 @pytest.mark.parametrize("stream", [[], ["--stream"]])
 @pytest.mark.parametrize("fault", ["drop", "flip", "double", "delay"])
+@pytest.mark.sampled(3)
 def test_damaged_bytes_are_retried_and_counted(forest_bundle, fault, stream):
     rate = 0.0004 if fault == "delay" else 0.004
     _, report, _ = through(forest_bundle, damaging([fault], rate), *stream, status=0)

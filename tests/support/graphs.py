@@ -21,10 +21,8 @@ from hartool.compiler.graph import (
 )
 from hartool.compiler.passes.admit import admit
 from hartool.compiler.readers.flatbuffer import write_tflite
-from support.sampling import seeds
 
 # The scale and zero point that TFLite demands of these operators' outputs.
-NETWORK_SEEDS = seeds(45)  # of the random networks that are held against the interpreter
 FIXED_OUTPUTS = {"LOGISTIC": (1 / 256, -128), "TANH": (1 / 128, 0), "SOFTMAX": (1 / 256, -128)}
 _WEIGHT_SPREAD = 50  # the standard deviation of int8 weights
 

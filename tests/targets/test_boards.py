@@ -52,6 +52,7 @@ def test_every_built_in_board_builds(model, target):
 @qemu
 @pytest.mark.parametrize("compiler", needs.COMPILERS)
 @pytest.mark.parametrize("target", QEMU_TARGETS)
+@pytest.mark.sampled(3)
 def test_qemu_agrees_and_no_latency_is_made_up(model, target, compiler):
     mode = ["--stream"] if compiler == "zig" else []  # both modes are covered, at half the cost
     output, report = replayed(model, "--target", target, "--compiler", compiler, hil=mode)
@@ -62,6 +63,7 @@ def test_qemu_agrees_and_no_latency_is_made_up(model, target, compiler):
 @qemu
 @needs.micro
 @pytest.mark.parametrize(("target", "seed"), [("microbit", 1), ("mps2-an386", 1), ("mps2-an386", 4), ("mps2-an386", 7)])
+@pytest.mark.sampled(2)
 def test_networks_under_qemu(target, seed):
     Path("m.tflite").write_bytes(random_network(seed).tflite)
     output, report = replayed("m.tflite", "--target", target, hil=["--max-latency", "1s"], status=1)
@@ -152,6 +154,7 @@ def once_the_host_listens(statements):
     ],
     ids=["enable", "baud", "start", "memory", "fpu"],
 )
+@pytest.mark.sampled(2)
 def test_a_wrong_driver_fails_as_on_silicon(model, file, right, wrong, message):
     folder = own_board('extends = "nrf52"\nsources = ["board.c", "uart.c"]')
     text = (folder / file).read_text()

@@ -38,6 +38,7 @@ def own_board(description):
 @qemu
 @pytest.mark.parametrize("compiler", needs.COMPILERS)
 @pytest.mark.parametrize(("model", "kernel"), [("cnn", "har_dot"), ("rf", "har_"), ("svm", "har_model")])
+@pytest.mark.sampled(2)
 def test_the_simd_path_runs_and_agrees(model, kernel, compiler):
     """A forest compares one feature at a time, so its SIMD instructions are those that compute the features."""
     bundle, _ = exported(model, "--compiler", compiler)

@@ -35,6 +35,7 @@ def replayed(*options, status=0):
 
 
 @pytest.mark.parametrize("model", ["rf", "cnn"])
+@pytest.mark.sampled(1)
 def test_whole_windows_and_a_stream_pass(board, model):
     hartool("export", needs.SAVED_MODELS / model, "--target", board, "-o", "out")
     for mode in ([], ["--stream"]):

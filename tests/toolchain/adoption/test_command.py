@@ -50,6 +50,7 @@ def with_units(header):
 
 
 @pytest.mark.parametrize("flags", [(), ("--int8",)], ids=["float", "int8"])
+@pytest.mark.sampled(1)
 def test_the_road_to_a_board_makes_no_claim_about_unseen_people(flags):
     printed = hartool(*ADOPT, *CLASSES, *flags)
     own = f1_score(Y, foreign.run(foreign.small_cnn(), X).argmax(axis=1), average="macro")

@@ -92,6 +92,7 @@ def test_folding_changes_no_answer(name):
 
 @needs.micro
 @pytest.mark.parametrize("name", BODIES)
+@pytest.mark.sampled(3)
 def test_the_int8_network_is_close_and_both_back_ends_take_it(name, quantised):
     tflite = BODIES[name]().fitted(X, Y).softmax().file()
     adoption = quantised(tflite)

@@ -54,6 +54,7 @@ LAYOUTS = {
 
 
 @pytest.mark.parametrize("name", LAYOUTS)
+@pytest.mark.sampled(4)
 def test_every_layout_gives_the_files_own_probabilities(name):
     body, inputs, options = LAYOUTS[name]
     tflite = body().fitted(inputs, Y).softmax().file()

@@ -38,6 +38,7 @@ def exported(graph, **options):
         *((f"int8_unrolled_{name}", 2) for name in ("lstm", "gru")),
     ],
 )
+@pytest.mark.sampled(3)
 def test_the_shared_cases_give_literts_answers_on_a_sequence_of_calls(name, within):
     path = needs.shared(f"cases/models/{name}.tflite")
     network = open_exportable(path)
@@ -48,6 +49,7 @@ def test_the_shared_cases_give_literts_answers_on_a_sequence_of_calls(name, with
 
 
 @pytest.mark.parametrize("name", ["2d/conv", "2d/separable", "float/conv1d", "float/mlp"])
+@pytest.mark.sampled(1)
 def test_the_benchmark_networks_pass(name):
     bundle = hartool.export(needs.shared(f"bench/{name}.tflite"), "bundle")
     assert hartool.replay(bundle, hartool.ReplayOptions(windows=6)).passed

@@ -32,7 +32,8 @@ def assert_replays(source, **options):
     return report
 
 
-@pytest.mark.parametrize(("backend", "compiler"), [("c", "zig"), ("m2cgen", "zig"), ("m2cgen", "auto")])
+@pytest.mark.parametrize("compiler", needs.COMPILERS)
+@pytest.mark.parametrize("backend", ["c", "m2cgen"])
 @pytest.mark.parametrize(
     "options",
     [
@@ -43,6 +44,7 @@ def assert_replays(source, **options):
     ],
     ids=["rf", "linear", "rbf", "poly"],
 )
+@pytest.mark.sampled(4)
 def test_feature_models(trained, options, backend, compiler):
     report = assert_replays(trained(**options), backend=backend, compiler=compiler)
     assert report.accuracy["device"] == report.accuracy["host"] > 0.6
@@ -51,6 +53,7 @@ def test_feature_models(trained, options, backend, compiler):
 
 @needs.nn
 @pytest.mark.parametrize("compiler", needs.COMPILERS)
+@pytest.mark.sampled(1)
 def test_a_cnn(trained, compiler):
     report = assert_replays(trained("cnn", steps=150), compiler=compiler)
     costs = report.bundle.costs
@@ -68,6 +71,7 @@ def test_a_ram_budget_covers_the_stack_of_a_stream_even_if_none_is_replayed(fore
 
 
 @pytest.mark.parametrize("compiler", ["auto", "zig"])
+@pytest.mark.sampled(1)
 def test_the_host_target_reports_time_and_no_cycles(trained, compiler):
     report = assert_replays(trained("rf"), target="host", name="gait", compiler=compiler)
     assert report.cycles["median"] is None and report.latency_ms["median"] > 0
@@ -159,6 +163,7 @@ def test_tflm_links_with_a_real_build(trained, tmp_path):
 
 
 @pytest.mark.parametrize("compiler", needs.COMPILERS)
+@pytest.mark.sampled(1)
 def test_the_profile_accounts_for_everything(trained, compiler):
     model = trained("rf", features=("mean", "median", "iqr", "fft_max", "fft_std"))
     bundle = assert_replays(model, compiler=compiler, name="gait").bundle

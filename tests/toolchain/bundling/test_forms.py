@@ -84,6 +84,7 @@ def test_two_bundles_with_odd_class_names_link_into_one_program(trained):
 
 
 @pytest.mark.parametrize("compiler", needs.COMPILERS)
+@pytest.mark.sampled(1)
 def test_export_is_reproducible_to_the_byte(trained, compiler):
     hartool.save_model(trained("svm"), "model")
     command("export", "model", "--compiler", compiler, "-o", "one")

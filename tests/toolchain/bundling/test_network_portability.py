@@ -66,6 +66,7 @@ def assert_accepted(cases, answers):
 @needs.gcc
 @pytest.mark.parametrize("build", BUILDS, ids=str)
 @pytest.mark.parametrize("dtype", ["int8", "float32"])
+@pytest.mark.sampled(4)
 def test_a_build_is_silent_and_gives_the_hosts_answers(generate, dtype, build):
     folder, cases = generate(dtype)
     firmware = Firmware(build, folder, cases, 1, Path("build").absolute())

@@ -1,11 +1,10 @@
 """Generated code under the compilers, flags and sanitisers that users have.
 
-The matrix is a seeded sample. HARTOOL_TEST_ROUNDS draws more builds, and HARTOOL_MATRIX_SEED others.
+The matrix is a seeded sample. HARTOOL_MATRIX_ROUNDS=10 draws ten times as many builds, and HARTOOL_MATRIX_SEED others.
 """
 
 import dataclasses
 import functools
-import itertools
 import os
 import random
 import re
@@ -23,8 +22,8 @@ from support import needs, synthetic
 from support.builds import FPUS, Build, Firmware, count_unaligned
 from support.compiling import STRICT, run
 from support.running import classified, streamed, write_sources
-from support.sampling import ROUNDS
 
+ROUNDS = int(os.environ.get("HARTOOL_MATRIX_ROUNDS", "1"))
 SEED = int(os.environ.get("HARTOOL_MATRIX_SEED", "0"))
 HEAP_PRINTING_OR_DOUBLES = re.compile(r"alloc|sbrk|printf|puts|__aeabi_(d|\w+2d)|df[23]$")
 MAIN = """
@@ -128,13 +127,11 @@ def dealt(dice, values):
 
 
 def drawn(compiler):
-    """Give this compiler its builds. In each round a model is built by two compilers, and the third passes."""
+    """Give each model a build with this compiler, for each round."""
     dice = random.Random(f"{SEED} {compiler}")
     levels, cores, forms = dealt(dice, LEVELS), dealt(dice, CORES), dealt(dice, FORMS)
     extras = dealt(dice, (*EXTRAS[compiler], "", "", ""))
-    for (number, name), turn in itertools.product(enumerate(MODELS), range(ROUNDS)):
-        if list(EXTRAS)[(number + turn) % len(EXTRAS)] == compiler:
-            continue
+    for name in list(MODELS) * ROUNDS:
         (core, floats), extra = next(cores), next(extras)
         if core == "m0" and extra in NOT_ON_M0:
             core = "m4"
@@ -193,6 +190,7 @@ def generate(tmp_path_factory):
     ("name", "build"),
     [pytest.param(name, build, marks=marks(name, build.compiler), id=f"{name} {build}") for name, build in MATRIX],
 )
+@pytest.mark.sampled(30)
 def test_a_build_is_silent_and_gives_the_hosts_answers_by_the_expected_path(generate, name, build):
     folder, cases, model = generate(name)
     window, hop = model.signal.window, model.signal.hop
@@ -259,6 +257,7 @@ def test_unaligned_accesses_are_seen_where_a_build_allows_them(generate):
     "name", ["rf", "every-feature", *(pytest.param(name, marks=needs.micro) for name in ("cnn", "cnn-lstm", "resnet"))]
 )
 @pytest.mark.parametrize("compiler", [pytest.param(name, marks=needs.tool(name)) for name in ("gcc", "clang")])
+@pytest.mark.sampled(2)
 def test_sanitised_and_single_header_builds_give_the_same_answers(generate, name, compiler):
     folder, cases, _ = generate(name)
     extremes = np.random.default_rng(0).choice([-32768, 32767], (60, 6))

@@ -81,6 +81,7 @@ def build_zephyr_sample(exports, symbols):
         ),
     ],
 )
+@pytest.mark.sampled(1)
 def test_hil_reaches_the_zephyr_sample(exports, symbols, clock_hz, virtual):
     assert "config HAR_MODEL" in (exports / "module/Kconfig").read_text()
     build_zephyr_sample(exports, symbols)

@@ -11,13 +11,12 @@ from hartool.compiler.program import compile_bare
 from support import needs
 from support.builds import count_unaligned
 from support.foreign_graphs import ImageBuilder, as_float, float_graph, gru_graph, image_graph, lstm_graph, network_of
-from support.graphs import NETWORK_SEEDS, random_network
+from support.graphs import random_network
 from support.running import classified, invoked_on_host, on_emulator
-from support.sampling import seeds
 
 pytestmark = needs.micro
-IMAGE_SEEDS = seeds(70)
-FLOAT_SEEDS = seeds(35)
+IMAGE_SEEDS = range(70)
+FLOAT_SEEDS = range(50)
 CALLS = 12
 
 
@@ -44,16 +43,19 @@ def compiler_for(seed):
 
 
 @pytest.mark.parametrize("seed", IMAGE_SEEDS)
+@pytest.mark.sampled(25)
 def test_random_2d_graphs_are_exact_on_both_paths(seed):
     assert_agrees(image_graph(seed), MICRO, compiler_for(seed))
 
 
 @pytest.mark.parametrize("seed", FLOAT_SEEDS)
+@pytest.mark.sampled(15)
 def test_random_float_graphs_agree_on_both_paths(seed):
     assert_agrees(float_graph(seed), LITERT, compiler_for(seed), within=1e-4)
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.sampled(3)
 def test_winograd_with_any_rows_padding_and_pool(seed):
     builder = ImageBuilder(seed, (21 + seed, 1 + seed // 6, 16))
     builder.plain, builder.upright = True, True
@@ -72,6 +74,7 @@ def test_winograd_with_any_rows_padding_and_pool(seed):
 
 @needs.gcc
 @pytest.mark.parametrize("seed", IMAGE_SEEDS[1::8])
+@pytest.mark.sampled(3)
 def test_2d_graphs_make_no_unaligned_access_where_that_is_forbidden(seed):
     network = network_of(image_graph(seed))
     cases = network.cases("c")
@@ -103,6 +106,7 @@ def test_the_steps_of_an_unrolled_network_share_their_weights_and_their_memory()
 
 @pytest.mark.parametrize(("seed", "steps"), [(0, 1), (1, 5), (2, 1), (3, 7), (4, 4)])
 @pytest.mark.parametrize("dtype", ["int8", "float32"])
+@pytest.mark.sampled(4)
 def test_the_fused_lstm_keeps_its_state_until_it_is_put_at_rest(dtype, seed, steps):
     graph = lstm_graph(seed, dtype, steps)
     runner, within = (MICRO, 0) if dtype == "int8" else (LITERT, 1e-4)
@@ -213,12 +217,13 @@ def test_a_rescaling_that_lands_on_halves_rounds_as_the_interpreter_does(name):
 def test_the_tests_cover_every_operator():
     recurrent = [gru_graph(0, stateful=True), lstm_graph(0, "int8", 2)]
     int8 = [network_of(image_graph(seed)).graph for seed in IMAGE_SEEDS]
-    int8 += [random_network(seed).graph for seed in NETWORK_SEEDS]
+    int8 += [random_network(seed).graph for seed in range(90)]
     assert {*MOVES, *INT8_OPERATORS} - drawn_operators([*int8, *recurrent]) == {"EXPAND_DIMS", "SQUEEZE", *SINGLE_INT8}
     on_floats = drawn_operators([*map(float_graph, FLOAT_SEEDS), *recurrent])
     assert set(FLOAT_OPERATORS) - on_floats <= set(SINGLE_FLOATS)
 
 
+@pytest.mark.sampled(0)
 def test_the_random_graphs_are_lively_and_reach_every_kind_of_layer():
     networks = [network_of(image_graph(seed)) for seed in IMAGE_SEEDS]
     assert np.median([len(np.unique(network.cases("c").answers[:CALLS])) for network in networks]) > 30

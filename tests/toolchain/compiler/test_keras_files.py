@@ -95,6 +95,7 @@ def branched(keras, layers):
         (branched, ".keras", 0),
     ],
 )
+@pytest.mark.sampled(2)
 def test_answers_are_those_of_the_model_that_was_saved(build, suffix, fused, tmp_path):
     import keras
 

@@ -58,6 +58,7 @@ def flat_2d(layers, x):
     ("body", "shape", "batch"),
     [(everything, (40, 6), None), (everything, (40, 6), 1), (flat_2d, (30, 1, 3), None), (flat_2d, (1, 30, 3), 1)],
 )
+@pytest.mark.sampled(2)
 def test_converted_models_are_exact(body, shape, batch):
     original = convert(body, shape, batch)
     network = BareNetwork(*admit(original))
@@ -88,6 +89,7 @@ def stateful_gru(layers, x):
         (lambda layers, x: layers.Dense(64)(x), (64,), 1, "hybrid", "is hybrid"),
     ],
 )
+@pytest.mark.sampled(2)
 def test_other_conversions_pass_and_what_was_changed_is_told(body, shape, batch, mode, told, tmp_path):
     (tmp_path / "model.tflite").write_bytes(convert(body, shape, batch, mode))
     output = " ".join(hartool("export", "model.tflite", "-o", "out").split())

@@ -12,10 +12,11 @@ from hartool.compiler.passes.lower import lower
 from hartool.compiler.program import compile_bare
 from support import needs
 from support.builds import count_unaligned
-from support.graphs import FIXED_OUTPUTS, NETWORK_SEEDS, Builder, random_network
+from support.graphs import FIXED_OUTPUTS, Builder, random_network
 from support.running import classified, invoked_on_host, on_emulator
 
 pytestmark = needs.micro
+SEEDS = range(90)
 
 
 def assert_exact(network, compiler="auto", count=18, flags=()):
@@ -31,13 +32,15 @@ def assert_exact(network, compiler="auto", count=18, flags=()):
     return expected
 
 
-@pytest.mark.parametrize("seed", NETWORK_SEEDS)
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.sampled(25)
 def test_random_graphs_are_exact_on_both_paths(seed):
     assert_exact(random_network(seed), "zig" if seed % 3 == 0 else "auto")
 
 
 @needs.gcc
-@pytest.mark.parametrize("seed", NETWORK_SEEDS[::4])
+@pytest.mark.parametrize("seed", SEEDS[::6])
+@pytest.mark.sampled(4)
 def test_random_graphs_make_no_unaligned_access_where_that_is_forbidden(seed):
     network = random_network(seed)
     cases = network.cases("c")
@@ -48,7 +51,7 @@ def test_random_graphs_make_no_unaligned_access_where_that_is_forbidden(seed):
 
 
 def test_the_random_graphs_are_lively():
-    networks = [random_network(seed) for seed in NETWORK_SEEDS[::4]]
+    networks = [random_network(seed) for seed in SEEDS[::4]]
     outputs = [Interpreter(network.tflite).run(network.cases("c").samples[:18]) for network in networks]
     levels = [len(np.unique(output)) for output in outputs]
     assert np.median(levels) > 30
@@ -56,6 +59,7 @@ def test_the_random_graphs_are_lively():
 
 @pytest.mark.parametrize("name", ["cnn", "mlp", "resnet", "separable"])
 @pytest.mark.parametrize("compiler", needs.COMPILERS)
+@pytest.mark.sampled(2)
 def test_benchmark_networks_are_exact(name, compiler):
     assert_exact(open_exportable(needs.shared(f"bench/{name}.tflite")), compiler, count=60)
 
@@ -78,6 +82,7 @@ def test_softmax_at_any_scale(scale):
 
 
 @pytest.mark.parametrize("depth", [*range(1, 72, 5), 700])
+@pytest.mark.sampled(8)
 def test_every_way_into_the_unrolled_loops(depth):
     builder = Builder(depth, 4, depth, plain=True)
     network = builder.network(builder.dense(builder.source, 5, flatten=False, fused=RELU if depth % 2 else NONE))
@@ -109,7 +114,7 @@ def test_every_operator_has_a_summary_for_the_manual():
         assert lowering.summary[0].isupper() and lowering.summary.endswith("."), name
 
 
-@pytest.mark.parametrize("seed", NETWORK_SEEDS[:30])
+@pytest.mark.parametrize("seed", SEEDS[:30])
 def test_generated_code_comments_every_table_and_keeps_to_the_width(seed):
     code = compile_bare(random_network(seed).graph).code
     assert all(table.startswith("/*") for table in code.tables)

@@ -123,6 +123,7 @@ def test_a_refusal_names_its_cause(path, body, said):
 
 
 @pytest.mark.parametrize("shape", [("batch", "time", 3), ("sequence", 1, 3)])
+@pytest.mark.sampled(1)
 def test_an_open_time_axis_is_refused_with_a_command_that_fixes_it(path, shape):
     command = shlex.split(refusal(path, shape, "y = Relu(x)").splitlines()[-1])
     sizes = command.index("--input_shape") + 1

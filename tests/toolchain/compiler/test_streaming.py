@@ -69,6 +69,7 @@ def test_a_cnn(trained, window, overlap, method):
 
 @needs.micro
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.sampled(4)
 def test_random_chains(trained, seed):
     builder = Builder(seed, 72, 6, plain=True)
     x = builder.source
@@ -86,6 +87,7 @@ def test_random_chains(trained, seed):
 
 @needs.micro
 @pytest.mark.parametrize("seed", range(10))
+@pytest.mark.sampled(4)
 def test_2d_and_float_networks_with_normalisation_between_their_layers(trained, seed):
     builder = ImageBuilder(seed, (72, 6, 1))
     builder.plain = True
@@ -118,6 +120,7 @@ def test_2d_and_float_networks_with_normalisation_between_their_layers(trained, 
 
 @needs.micro
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.sampled(4)
 def test_padded_and_branching_networks(trained, seed):
     builder = Builder(seed, 100, 6, plain=True)
     x = builder.conv(builder.source, 8, RELU, taps=3, stride=2, dilation=1, padding=builder.choose(SAME, VALID))
@@ -188,6 +191,7 @@ def test_a_block_gives_what_its_samples_give_one_by_one(trained, size):
         ),
     ],
 )
+@pytest.mark.sampled(2)
 def test_a_stream_conditions_each_sample_once(changes, method):
     model = hartool.train(
         synthetic.dataset(samples=200), hartool.Settings(**{"model": "rf", "window": 40} | changes)

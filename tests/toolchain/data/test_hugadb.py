@@ -28,6 +28,7 @@ def test_the_fault_is_found_on_a_simulated_leg():
     assert gyro_is_faulty(acc, 8 * gyro)
 
 
+@pytest.mark.sampled(0)
 def test_the_repair_agrees_with_the_publishers_list():
     folder = needs.unpacked("hugadb")
     dataset = load(folder, ["right_ankle"])

@@ -187,6 +187,7 @@ def test_companding_keeps_order_and_small_values():
 
 @pytest.mark.parametrize("compiler", needs.COMPILERS)
 @pytest.mark.parametrize("length", [5, 64, 101])
+@pytest.mark.sampled(2)
 def test_the_m4_computes_the_hosts_bits(length, compiler):
     probes = hard_probes(length)
     signal, windows = probes.signal, probes.windows

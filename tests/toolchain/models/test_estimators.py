@@ -124,6 +124,7 @@ def in_c(estimator, x):
 
 
 @pytest.mark.parametrize("classes", [2, 3, 5])
+@pytest.mark.sampled(1)
 def test_every_family_gives_scikit_learns_probabilities(classes):
     estimator, x = stack(classes), rows(classes)[2]
     outputs = in_c(estimator, x)

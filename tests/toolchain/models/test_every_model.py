@@ -43,6 +43,7 @@ def assert_exact(model, count=25):
 
 @pytest.mark.parametrize(("classes", "pca"), [(2, 0), (3, 0.95)])
 @pytest.mark.parametrize("name", sorted(set(MODELS) - set(NETWORKS)))
+@pytest.mark.sampled(6)
 def test_feature_models(trained, name, classes, pca):
     model = trained(name, classes, pca=pca)
     assert_exact(model)
@@ -55,6 +56,7 @@ def test_feature_models(trained, name, classes, pca):
 @needs.nn
 @needs.micro
 @pytest.mark.parametrize("name", NETWORKS)
+@pytest.mark.sampled(4)
 def test_networks(trained, name):
     model = trained(name, window=22, steps=120, width=0.5)
     assert len(np.unique(assert_exact(model, 10).answers)) > 15
@@ -90,6 +92,7 @@ def test_random_lstms_are_exact(seed):
 @needs.nn
 @needs.micro
 @pytest.mark.parametrize("name", ["cnn", "lstm"])
+@pytest.mark.sampled(1)
 def test_fine_tuning_as_int8_recovers_what_quantising_cost(name, monkeypatch):
     import torch
 
@@ -117,6 +120,7 @@ def test_fine_tuning_as_int8_recovers_what_quantising_cost(name, monkeypatch):
 
 
 @pytest.mark.parametrize("name", recipe_names())
+@pytest.mark.sampled(1)
 def test_recipes(name, tmp_path):
     quick_flags = []
     if hartool.load_recipe(name).model in NETWORKS:

@@ -69,6 +69,7 @@ def test_the_host_follows_the_rule(window, overlap):
         ),
     ],
 )
+@pytest.mark.sampled(2)
 def test_the_device_holds_and_wakes_as_the_host_does(changes, cpu):
     hartool.save_model(gated(**changes).model, "model")
     exportable = TrainedModel(hartool.load_model("model"))

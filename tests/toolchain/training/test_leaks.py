@@ -156,6 +156,7 @@ def test_a_refit_learns_from_everybody_and_carries_the_cross_validated_score():
 
 
 @pytest.mark.parametrize("tuning", [(), ("--tune", 1, "--jobs", 1)])
+@pytest.mark.sampled(1)
 def test_a_refit_is_labelled_wherever_its_score_is_shown(tuning):
     table = synthetic.write_csv(Path("d.csv"))
     output = hartool("train", table, "--model", "tree", "--refit", *tuning, "-o", "m", "--html", "m.html")

@@ -59,6 +59,7 @@ def test_about_the_asked_share_of_a_new_persons_windows_is_lost_and_a_stranger_i
         if not each.needs_nn or each.name in ("cnn", "cnn-lstm")  # the networks share their last layer
     ],
 )
+@pytest.mark.sampled(3)
 def test_every_family_refuses_alike_on_host_and_board(family):
     data = with_a_stranger(synthetic.dataset(subjects=3, samples=200))
     options = {"steps": 60, "width": 0.25} if family.needs_nn else {}
@@ -73,6 +74,7 @@ def test_every_family_refuses_alike_on_host_and_board(family):
 
 
 @pytest.mark.parametrize(("backend", "changes"), [("m2cgen", {}), ("c", {"lowpass_hz": 8, "magnitudes": True})])
+@pytest.mark.sampled(1)
 def test_it_works_through_m2cgen_and_behind_a_filter(data, backend, changes):
     model = hartool.train(data, dataclasses.replace(FOREST, options={"trees": 6, "leaves": 12}, **changes)).model
     report = hartool.replay(hartool.export(model, "bundle", hartool.ExportOptions(backend=backend)), None, data)
@@ -200,6 +202,7 @@ def test_a_far_higher_price_than_was_asked_for_is_warned_of(data):
 
 
 @pytest.mark.parametrize("command", [("evaluate", "--model"), ("sweep", "--jobs", "1", "--models")])
+@pytest.mark.sampled(1)
 def test_the_next_step_trains_what_was_scored(command):
     data = synthetic.write_csv(Path("data.csv"), synthetic.dataset(samples=120))
     flags = "--window 40 --range acc=4 --steady --reject 0.05 --other run --depth 3"

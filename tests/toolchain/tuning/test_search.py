@@ -43,6 +43,7 @@ def test_the_winner_passes_hil_with_the_same_budget_and_costs():
     assert missed["nearest_miss"]["flash_bytes"] == min(row["flash_bytes"] for row in missed["trials"])
 
 
+@pytest.mark.sampled(0)
 def test_a_latency_budget_counts_wait_states_even_for_a_trial_that_was_stored_without_them():
     def searched(max_cycles):
         goal = Goal(budgets=Budgets(max_latency_ms=max_cycles / 64e3), seconds=None, trials=1)

@@ -111,6 +111,7 @@ def test_leaders_are_tied_unless_one_wins_on_nearly_every_subject():
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs process groups")
 @pytest.mark.parametrize("signal_name", ["SIGINT", "SIGKILL"])
+@pytest.mark.sampled(1)
 def test_the_same_command_resumes_and_repeats_nothing(signal_name, tmp_path):
     windows = ",".join(map(str, range(20, 32)))
     command = ["sweep", synthetic.write_csv(Path("d.csv")), "--model", "tree", "--windows", windows]
@@ -129,6 +130,7 @@ def test_the_same_command_resumes_and_repeats_nothing(signal_name, tmp_path):
     assert kept.items() < recorded("s.sqlite").items()
 
 
+@pytest.mark.sampled(0)
 def test_a_cluster_gives_the_same_results_though_a_worker_is_killed():
     distributed = pytest.importorskip("distributed")
     data = synthetic.dataset()
