@@ -179,19 +179,28 @@ def replay_streams(device: Device, bundle: Bundle, cases: Cases, recordings: lis
 
 
 def _time_short_stream(device: Device, bundle: Bundle, window: np.ndarray) -> list[Pushes]:
-    """Push one window from a fresh state, and then one more hop, by which the stream is in its stride."""
+    """Push a first window from a fresh state, and then the hop that completes this one."""
     device.restart()
-    return [device.push(samples.tobytes(), len(samples)) for samples in (window, window[: bundle.hop])]
+    lead_in = np.concatenate([window[: bundle.hop], window[: -bundle.hop]])
+    return [device.push(samples.tobytes(), len(samples)) for samples in (lead_in, window[-bundle.hop :])]
 
 
-def time_pushes(device: Device, bundle: Bundle, cases: Cases, chosen: np.ndarray) -> list[Pushes]:
-    """Time har_push on a few of the chosen windows. No answers are compared."""
-    spread = np.linspace(0, len(chosen) - 1, _TIMED_STREAMS).astype(int)
-    pushes = []
-    for start in np.unique(cases.starts[chosen[spread]]):
-        window = cases.samples[start : start + bundle.window]
-        pushes += device.surviving_resets(functools.partial(_time_short_stream, device, bundle, window))
-    return pushes
+def time_pushes(
+    device: Device, bundle: Bundle, cases: Cases, outcomes: list[Outcome]
+) -> tuple[list[Pushes], list[Pushes]]:
+    """Time har_push on replayed windows. Returns a few short streams that stand for all, and the slowest one's hop.
+
+    They are picked by what they cost whole, because a forest's time depends on the activity. No answers are compared.
+    """
+
+    def timed(index: int) -> list[Pushes]:
+        window = cases.samples[cases.starts[index] :][: bundle.window]
+        return device.surviving_resets(functools.partial(_time_short_stream, device, bundle, window))
+
+    by_cost = [outcome.index for outcome in sorted(outcomes, key=lambda outcome: outcome.run.ticks)]
+    middles = (np.arange(_TIMED_STREAMS) + 0.5) / _TIMED_STREAMS  # of equal parts of those
+    typical = dict.fromkeys(by_cost[int(middle * len(by_cost))] for middle in middles)
+    return [pushes for index in typical for pushes in timed(index)], timed(by_cost[-1])[1:]
 
 
 def _time_waking(device: Device, bundle: Bundle, rest: np.ndarray, lively: np.ndarray) -> Pushes:

@@ -68,7 +68,7 @@ class Report:
     streamed_features: bool = False  # whether the features of a streamed replay were compared: not all can be
     steady_only: bool = False  # whether the recordings were labelled by hartool 0.1.0, which left out changes of class
     windows_at_hand: int = 0  # how many could have been replayed
-    wakings: list[Pushes] = field(default_factory=list)  # hops that open a rest gate, which have the worst push
+    slow_hops: list[Pushes] = field(default_factory=list)  # those that open a rest gate, or end the slowest window
 
     @property
     def built_by(self) -> str | None:
@@ -106,7 +106,7 @@ class Report:
     @property
     def _awake_hops(self) -> list[Pushes]:
         """The hops that were timed beside a streamed replay, in which a rest gate may have held every window."""
-        return self.timed_pushes[1::2] + self.wakings if self.streamed else []
+        return self.timed_pushes[1::2] + self.slow_hops if self.streamed else []
 
     @property
     def _counts_cycles(self) -> bool:
@@ -135,14 +135,14 @@ class Report:
     def worst_push_cycles(self) -> int | None:
         """The cycles of the slowest call to har_push, on a board that counts them."""
         ticks = [outcome.worst_push_ticks for outcome in self.outcomes]
-        ticks += [pushes.worst_ticks for pushes in self.timed_pushes + self.wakings]
+        ticks += [pushes.worst_ticks for pushes in self.timed_pushes + self.slow_hops]
         return (max(ticks, default=0) or None) if self._counts_cycles else None
 
     @property
     def worst_push_chip_cycles(self) -> int | None:
         """The same with the chip's wait states, which an emulator estimates and a real board has counted."""
         ticks = [outcome.worst_push_chip_ticks for outcome in self.outcomes]
-        ticks += [pushes.worst_chip_ticks for pushes in self.timed_pushes + self.wakings]
+        ticks += [pushes.worst_chip_ticks for pushes in self.timed_pushes + self.slow_hops]
         return (max(ticks, default=0) or None) if self._knows_chip_cycles else None
 
     @property
@@ -226,14 +226,23 @@ class Report:
     @property
     def load(self) -> Load | None:
         """How busy a stream keeps the processor while the model runs."""
-        hops = self.timed_pushes[1::2]  # the others are first windows
-        return self._load([pushes.chip_ticks for pushes in hops]) if hops else self.streamed_load
+        timed = [pushes.chip_ticks for pushes in self.timed_pushes[1::2]]  # the others are first windows
+        streamed = [outcome.run.chip_ticks for outcome in self._streamed_hops if not outcome.held]
+        return self._load(max(filter(None, (timed, streamed)), key=statistics.fmean, default=[]))
+
+    @property
+    def _streamed_hops(self) -> list[Outcome]:
+        return [outcome for outcome in self.outcomes if self.streamed and not outcome.warming_up]
 
     @property
     def streamed_load(self) -> Load | None:
         """The same over the recordings that were streamed, with any rests in them."""
-        warm = [outcome for outcome in self.outcomes if self.streamed and not outcome.warming_up]
-        return self._load([outcome.run.chip_ticks for outcome in warm])
+        return self._load([outcome.run.chip_ticks for outcome in self._streamed_hops])
+
+    @property
+    def held(self) -> int:
+        """For how many of the windows a rest gate skipped the model."""
+        return sum(outcome.held for outcome in self.outcomes)
 
     @property
     def stack_bytes(self) -> int | None:
@@ -306,6 +315,8 @@ class Report:
             "instructions": self.instructions,
             "latency_ms": self.latency_ms,
             "load": dataclasses.asdict(self.load) if self.load else None,
+            "streamed_load": dataclasses.asdict(self.streamed_load) if self.streamed_load else None,
+            "held": self.held,
             "flash_bytes": self.flash_bytes,
             "ram_bytes": self.ram_bytes,
             "stack_bytes": self.stack_bytes,

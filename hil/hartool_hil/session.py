@@ -206,7 +206,7 @@ def _replay(
             progress(len(report.outcomes), len(chosen))
         if bundle.classes and device.hello.counts_cycles:
             if bundle.load_at_rest:
-                report.timed_pushes, report.wakings = time_gated_pushes(device, bundle)
-            elif not options.stream:
-                report.timed_pushes = time_pushes(device, bundle, cases, chosen)
+                report.timed_pushes, report.slow_hops = time_gated_pushes(device, bundle)
+            elif not options.stream or all(outcome.warming_up for outcome in report.outcomes):
+                report.timed_pushes, report.slow_hops = time_pushes(device, bundle, cases, report.outcomes)
     return selftest_passed

@@ -80,7 +80,9 @@ def _timing_rows(report: Report) -> list[tuple[str, str, str]]:
 def _load_rows(report: Report) -> list[tuple[str, str, str]]:
     loads = {"duty cycle": report.load}
     if report.bundle.load_at_rest:
-        loads = {"duty cycle awake": report.load, "duty cycle with these rests": report.streamed_load}
+        loads = {"duty cycle awake": report.load}
+    if report.held:
+        loads["duty cycle with these rests"] = report.streamed_load
     rows = []
     for name, load in loads.items():
         if load:
@@ -99,11 +101,10 @@ def notes(report: Report) -> list[str]:
         sentences += [ESTIMATES, _WITHOUT_WAIT_STATES if report.lacks_wait_states else _WITH_WAIT_STATES]
     if report.load and report.bundle.power:
         sentences.append(report.bundle.power.caveat())
-    if held := sum(outcome.held for outcome in report.outcomes):
-        sentences.append(
-            f"The rest gate held {held:,} of these {len(report.outcomes):,} windows, which lowers the median cost. "
-            "The slowest window and the worst push are always of the model awake."
-        )
+    if report.held:
+        sentences.append(f"The rest gate held {report.held:,} of these {len(report.outcomes):,} windows.")
+    if report.held and report.worst_push_cycles:
+        sentences.append("That lowers the median cost. The slowest window and the worst push are of the model awake.")
     if report.steady_only:
         sentences.append(
             "The accuracy covers only windows that are all of one class, as hartool 0.1.0 labelled them. "

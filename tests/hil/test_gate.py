@@ -100,9 +100,11 @@ def test_a_whole_replay_times_a_push_as_a_stream_of_the_same_window_does(forest_
     """A forest's time depends on the window, and left to themselves the two choose different ones."""
     bundle = load_bundle(forest_bundle)
     one = bundle.cases().only([70], bundle.window)
-    whole, stream = (api.replay(bundle, api.ReplayOptions(stream=stream), one) for stream in (False, True))
+    whole = api.replay(bundle, api.ReplayOptions(), one)
+    stream = api.replay(bundle, api.ReplayOptions(windows=0, stream=True))
+    (streamed,) = (outcome for outcome in stream.outcomes if outcome.index == 70)
     first_window, next_hop = whole.timed_pushes
-    assert first_window.worst_ticks == stream.worst_push_cycles
+    assert not streamed.warming_up and next_hop.worst_ticks == pytest.approx(streamed.worst_push_ticks, abs=20)
     assert whole.worst_push_cycles == max(first_window.worst_ticks, next_hop.worst_ticks)
 
 

@@ -1,8 +1,10 @@
 """The duty cycle and the current, and budgets on them."""
 
+import dataclasses
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import hartool
@@ -48,3 +50,38 @@ def test_a_search_keeps_within_a_current():
     run(*search, "--max-current", "50uA", "--json", "search.json")
     assert 0 < json.loads(Path("search.json").read_text())["winner"]["current_na"] <= 50_000
     assert "Raise the budget for current" in run(*search, "--max-current", "0.01uA", status=1)
+
+
+def uneven_forest(**settings):
+    """The bundle of a forest that is cheap at rest and dear in motion, where its classes cannot be told apart."""
+    data = synthetic.days_with_rests()
+    random = np.random.default_rng(0)
+    for recording in data.recordings:
+        moving = recording.labels != 0
+        recording.labels[moving] = random.integers(1, 3, len(moving) // 40 + 1).repeat(40)[: len(moving)][moving]
+    model = hartool.train(data, hartool.Settings("rf", 20, options={"leaves": 0, "depth": 30}, **settings)).model
+    return hartool.export(model, "bundle")
+
+
+def test_short_timings_stand_for_the_whole_stream_though_its_cost_varies():
+    bundle = uneven_forest()
+    whole, streamed = (hartool.replay(bundle, hartool.ReplayOptions(windows=0, stream=each)) for each in (False, True))
+    hops = [outcome.run.chip_ticks for outcome in streamed.outcomes if not outcome.warming_up]
+    assert min(hops) < 0.9 * np.mean(hops) and max(hops) > 1.1 * np.mean(hops)
+    assert whole.load.average_ua == pytest.approx(streamed.load.average_ua, rel=0.05)
+    assert bundle.load.average_ua == pytest.approx(streamed.load.average_ua, rel=0.08)
+    assert whole.worst_push_cycles == pytest.approx(streamed.worst_push_cycles, rel=0.02)
+
+
+def test_the_current_awake_is_never_below_that_of_the_hops_that_were_not_held():
+    report = hartool.replay(uneven_forest(rest_gate=True), hartool.ReplayOptions(windows=0, stream=True))
+    written = report.to_json()
+    assert 0 < written["held"] < written["windows"]
+    assert written["streamed_load"]["average_ua"] < written["load"]["average_ua"]
+    report.outcomes = [outcome for outcome in report.outcomes if not outcome.held]
+    report.timed_pushes = [dataclasses.replace(pushes, chip_ticks=1) for pushes in report.timed_pushes]
+    assert report.load == report.streamed_load
+
+
+def test_a_stream_of_one_window_has_a_current(forest_bundle):
+    assert "ok  current budget" in run("hil", forest_bundle, "--stream", "--windows", 1, "--max-current", "1mA")

@@ -31,9 +31,9 @@ def _pushes_of_hops(bench: Bench, samples: np.ndarray, window: int) -> list[Call
     return [bench.push(sample) for sample in samples][window:]
 
 
-def _pushes_of_one_hop(bench: Bench, cases: Cases, window: int, hop: int) -> list[Call]:
-    """Time a hop for which the model runs."""
-    samples = cases.liveliest(window) if cases.stream_departs else cases.samples  # so that no rest gate closes
+def _pushes_of_a_lively_hop(bench: Bench, cases: Cases, window: int, hop: int) -> list[Call]:
+    """Time a hop for which no rest gate closes."""
+    samples = cases.liveliest(window)
     return _pushes_of_hops(bench, np.resize(samples, (window + hop, samples.shape[1])), window)
 
 
@@ -70,9 +70,13 @@ def measure(built: Built, cases: Cases, window: int, hop: int, has_cycles: bool)
     at_rest: list[Call] = []
     any_push: list[Call] = []
     if bench.windowed:
-        pushes = _pushes_of_one_hop(bench, cases, window, hop)
+        cycles = np.array([call.chip_cycles for call in calls])  # a forest's time depends on the window
+        typical, slowest = chosen[np.abs(cycles - cycles.mean()).argmin()], chosen[cycles.argmax()]
+        if len(cases.held_windows):
+            pushes = _pushes_of_a_lively_hop(bench, cases, window, hop)
+        else:
+            pushes = _pushes_ending_in(bench, cases, typical, window, hop)
         at_rest, waking = _pushes_of_a_rest(bench, cases, window, hop)
-        slowest = chosen[np.argmax([call.chip_cycles for call in calls])]  # a forest's time depends on the window
         any_push = [*pushes, *waking, *_pushes_ending_in(bench, cases, slowest, window, hop)]
     stack_bytes = bench.library.peak_stack_bytes  # taken now, so that it is a prediction's and not the self-test's
     passed = bench.call("selftest").result & 1  # a bool is the lowest bit of the register
