@@ -38,11 +38,12 @@ HAR_INLINE void har_gather(const int16_t *x, int32_t count, int wanted, har_sums
 #if HAR_DSP
     /* Two samples at a time, one in each half of a word. `falls` counts the steps that do not rise. */
     const uint32_t ones = 0x00010001u; /* 1 in each half */
+    const int16_t *const pairs_end = x + ((count - 1) | 1); /* after the first sample and all whole pairs */
     uint32_t lows = (uint16_t)*x * ones, highs = lows, falls = 0, spare;
     uint32_t squares_low = (uint32_t)squares, squares_high = 0;
 
     HAR_UNROLL(1)
-    for (; at < end - 1; at += 2) {
+    for (; at != pairs_end; at += 2) {
         const uint32_t pair = *(const har_halves_t *)at;
         uint32_t higher = *(const har_halves_t *)(at - 1);
 
@@ -81,8 +82,8 @@ HAR_INLINE void har_gather(const int16_t *x, int32_t count, int wanted, har_sums
         rises += *at > at[-1];
     }
     if (wanted & HAR_CUBES) {
-        /* Four at a time, to spend less on the loop itself. */
-        HAR_UNROLL(1)
+        /* Many at a time, to spend less on the loop itself. */
+        HAR_UNROLL(2)
         for (at = x; end - at >= 4; at += 4) {
             cubes += har_cube(at[0]);
             cubes += har_cube(at[1]);

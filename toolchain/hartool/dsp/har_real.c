@@ -27,9 +27,13 @@ har_real_t har_root(har_real_t a)
 int32_t har_fixed(har_real_t a, int32_t bits)
 {
     const int32_t mantissa = a >> HAR_POWER_BITS, power = (int8_t)a + bits;
+    const uint32_t dropped = (uint32_t)(-power - 1); /* the bits below the one that decides the rounding */
 
+    if (dropped <= HAR_MAGNITUDE_BITS) {
+        return ((mantissa >> dropped) + 1) >> 1;
+    }
     if (power < 0) {
-        return power < -(HAR_MAGNITUDE_BITS + 1) ? 0 : ((mantissa >> (-power - 1)) + 1) >> 1;
+        return 0;
     }
     /* Shifted any further, the mantissa would reach the sign bit, so it saturates. */
     return power < HAR_SPARE_BITS ? mantissa * (1 << power) : a > 0 ? INT32_MAX : a < 0 ? -INT32_MAX : 0;

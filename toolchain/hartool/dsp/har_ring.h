@@ -45,7 +45,7 @@ HAR_INLINE void har_merge_sums(const har_sums_t *ring, int32_t rows, int32_t slo
         int32_t travel = run->travel, rises = run->rises, min = run->min, max = run->max, last = run->last;
 
         totals[row].first = run->first;
-        HAR_UNROLL(1)
+        HAR_UNROLL(3)
         for (int32_t left = count - 1; left > 0; left--) {
             int32_t step;
 
