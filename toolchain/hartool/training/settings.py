@@ -54,7 +54,12 @@ class Settings:
         ),
     ] = 0.75
     seed: Annotated[
-        int, Option("Fixes every random choice: the same seed gives the same model.", least=0, most=2**32 - 1)
+        int,
+        Option(
+            "Fixes every random choice: the same seed gives the same model, on one kind of processor.",
+            least=0,
+            most=2**32 - 1,
+        ),
     ] = 0
     rate_hz: Annotated[
         float | None, Option("The rate, in Hz, that the data is resampled to.", least=0, flag=False, key="rate")
