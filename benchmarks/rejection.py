@@ -7,7 +7,7 @@ from pathlib import Path
 import hartool
 from common import GAIT_CLASSES, markdown, publish, real_data
 
-MODELS = {"large-cnn": {}, "rf": {"trees": 30, "features": ("default",)}}  # with their options
+MODELS = {"cnn": {}, "large-cnn": {}, "rf": {"trees": 30, "features": ("default",)}}  # with their options
 REJECT = 0.05
 
 
